@@ -1,0 +1,61 @@
+import type { z } from "zod";
+
+export interface CommandSchemas {
+  args: z.ZodType;
+  result: z.ZodType;
+  /** Without it, progress may be any JSON. */
+  progress?: z.ZodType;
+}
+
+/** Everything an app sends, declared once. Server and client take their types from it. */
+export interface Contract {
+  /** What is published to topics, by event name. */
+  events: Record<string, z.ZodType>;
+  /** What one client can be asked to do. */
+  commands?: Record<string, CommandSchemas>;
+  /** What nodes tell each other. Clients never see these. */
+  clusterEvents?: Record<string, z.ZodType>;
+  /** The arguments of each named test on a connection; see `kit.send`. */
+  selectors?: Record<string, z.ZodType>;
+}
+
+/**
+ * Declares an app's events and commands.
+ *
+ * @example
+ * export const contract = defineContract({ events: { notice: z.object({ text: z.string() }) } });
+ */
+export function defineContract<const C extends Contract>(contract: C): C {
+  return contract;
+}
+
+export type EventName<C extends Contract> = keyof C["events"] & string;
+/** What a sender passes. */
+export type EventInput<C extends Contract, E extends EventName<C>> = z.input<C["events"][E]>;
+/** What a receiver gets: the schema's defaults are applied. */
+export type EventData<C extends Contract, E extends EventName<C>> = z.output<C["events"][E]>;
+
+/** Any declared event with its data. Testing `event` narrows `data`. */
+export type AnyEvent<C extends Contract> = {
+  [E in EventName<C>]: { event: E; data: EventData<C, E> };
+}[EventName<C>];
+
+type Commands<C extends Contract> = NonNullable<C["commands"]>;
+
+export type CommandName<C extends Contract> = C extends { commands: object }
+  ? keyof Commands<C> & string
+  : never;
+export type CommandInput<C extends Contract, N extends CommandName<C>> = z.input<
+  Commands<C>[N]["args"]
+>;
+export type CommandArgs<C extends Contract, N extends CommandName<C>> = z.output<
+  Commands<C>[N]["args"]
+>;
+export type CommandResult<C extends Contract, N extends CommandName<C>> = z.output<
+  Commands<C>[N]["result"]
+>;
+export type CommandProgress<C extends Contract, N extends CommandName<C>> = Commands<C>[N] extends {
+  progress: infer Schema;
+}
+  ? z.output<Schema>
+  : unknown;

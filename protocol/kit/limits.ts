@@ -1,0 +1,22 @@
+// The limits that no setting changes. Both sides know them.
+
+/** A topic, event, command, user or message id, in UTF-8. */
+export const MAX_NAME_BYTES = 255;
+
+export const MAX_JSON_DEPTH = 64;
+
+/** Messages in one publish, one batch or one page of history. */
+export const MAX_BATCH = 1000;
+
+/** A larger frame or body is cut off unread. nginx's `client_max_body_size` agrees. */
+export const MAX_FRAME_BYTES = 4 * 1024 * 1024;
+
+/** How long a repeat of a publish's `id` is recognised. */
+export const DUPLICATE_SECONDS = 5 * 60;
+
+export const DEFAULT_COMMAND_TTL_SECONDS = 60;
+export const DEFAULT_COMMAND_WAIT_SECONDS = 30;
+export const MAX_COMMAND_TTL_SECONDS = 7 * 24 * 3600;
+
+/** How long a command's status can be read after it became final. */
+export const STATUS_SECONDS = 10 * 60;

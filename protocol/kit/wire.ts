@@ -1,0 +1,155 @@
+// What the server and its clients say to each other. Times are milliseconds since 1970, and
+// durations are seconds.
+
+import type { ErrorCode, WireError } from "./errors.js";
+import type {
+  CommandRequest,
+  PublishRequest,
+  RefreshRequest,
+  ReplyRequest,
+  ServeRequest,
+  SubscribeRequest,
+  UnsubscribeRequest,
+} from "./requests.js";
+
+export interface UntypedEvent {
+  event: string;
+  data: unknown;
+}
+
+/** An event sent straight to a connection: no topic, no history, no replay. */
+export type DirectMessage<E = UntypedEvent> = E & {
+  id: string;
+  /** The sender's user id, or null for server code. */
+  from: string | null;
+  at: number;
+};
+
+export type Message<E = UntypedEvent> = DirectMessage<E> & {
+  /** Rises by one with each message of a topic. */
+  seq: number;
+};
+
+export interface Batch<E = UntypedEvent> {
+  topic: string;
+  /** The position after this batch. Pass it as `since` to continue, on any node. */
+  cursor: string;
+  messages: Message<E>[];
+  /** Messages were lost for good: reload your state. Delivery goes on from the newest. */
+  reset?: true;
+}
+
+export interface Receipt {
+  id: string;
+  seq: number;
+  duplicate?: true;
+}
+
+export interface Welcome {
+  node: string;
+  user: string;
+  /** The connection's own topics, already subscribed. */
+  topics: string[];
+  expiresAt: number;
+  /** The server's clock, so that a client with a wrong one still renews its token in time. */
+  now: number;
+  /** The most that a message's data may take as JSON in UTF-8. */
+  maxMessageBytes: number;
+}
+
+export interface Goodbye {
+  code: ErrorCode | "draining" | "too_slow";
+  message: string;
+  /** True: only the transport closes, and socket.io-client reconnects by itself. */
+  retry: boolean;
+  retryAfter?: number;
+}
+
+export interface CommandFailure {
+  /** The device's own code, or `failed`. */
+  code: string;
+  message: string;
+}
+
+export type CommandState = "queued" | "delivered" | "done" | "failed" | "expired";
+
+export interface CommandStatus<Result = unknown, Progress = unknown> {
+  id: string;
+  state: CommandState;
+  progress?: Progress;
+  result?: Result;
+  error?: CommandFailure;
+}
+
+export function isFinal({ state }: CommandStatus): boolean {
+  return state !== "queued" && state !== "delivered";
+}
+
+export interface CommandDelivery {
+  id: string;
+  command: string;
+  args: unknown;
+  from: string | null;
+  expiresAt: number;
+}
+
+export interface PresencePage {
+  count: number;
+  /** `connections` is 0 in the few seconds that a user is given to come back. */
+  members: { user: string; connections: number }[];
+  nextPage?: string;
+  /** Subscribe to the presence topic with this to hear every change after this page. */
+  cursor: string;
+}
+
+export interface ConnectionInfo {
+  id: string;
+  node: string;
+  connectedAt: number;
+}
+
+export interface NodeInfo {
+  id: string;
+  url: string;
+  /** Only a `ready` node takes new sessions; the others still serve those they have. */
+  state: "ready" | "unready" | "draining";
+  connections: number;
+}
+
+/** The answer of the login, guest and refresh routes. */
+export interface SignIn {
+  token: string;
+  expiresAt: number;
+  user: string;
+  name?: string;
+  roles: string[];
+}
+
+export type Answer<T = object> = ({ ok: true } & T) | { ok: false; error: WireError };
+
+type Ack<T = object> = (answer: Answer<T>) => void;
+
+export interface ClientEvents {
+  subscribe: (request: SubscribeRequest, ack: Ack) => void;
+  unsubscribe: (request: UnsubscribeRequest, ack: Ack) => void;
+  /** An array is stored in order, all or nothing, and answered with `receipts`. */
+  publish: (
+    request: PublishRequest | PublishRequest[],
+    ack: Ack<Receipt | { receipts: Receipt[] }>,
+  ) => void;
+  refresh: (request: RefreshRequest, ack: Ack<{ expiresAt: number }>) => void;
+  command: (request: CommandRequest, ack: Ack<CommandStatus>) => void;
+  serve: (request: ServeRequest, ack: Ack) => void;
+  reply: (request: ReplyRequest, ack: Ack) => void;
+  /** Answered at once. A client that woke up uses it to learn whether its link is alive. */
+  probe: (request: object, ack: Ack) => void;
+}
+
+export interface ServerEvents {
+  welcome: (welcome: Welcome) => void;
+  messages: (batch: Batch) => void;
+  direct: (message: DirectMessage) => void;
+  unsubscribed: (ended: { topic: string; error: WireError }) => void;
+  command: (command: CommandDelivery) => void;
+  goodbye: (goodbye: Goodbye) => void;
+}
