@@ -1,0 +1,13 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    include: ["{protocol,server,client,cli,bench,docs}/**/*.test.{ts,tsx}"],
+    globalSetup: "e2e/support/find-redis.ts",
+    testTimeout: 30_000,
+    hookTimeout: 30_000,
+    expect: { poll: { timeout: 10_000, interval: 20 } },
+    // Most of a test's time is spent waiting for Redis or for a lease, not computing.
+    maxWorkers: 3,
+  },
+});
