@@ -1,5 +1,5 @@
 // Every npm script starts here, in plain JavaScript, because a bare clone has no TypeScript yet.
-//   node cli/bootstrap.js [--build] <file.ts> [arguments]
+//   node cli/bootstrap.js [--build] [file.ts] [arguments]
 // installs the dependencies if they are missing, builds if asked to, and runs the file.
 
 import { spawnSync } from "node:child_process";
@@ -49,7 +49,10 @@ if (major < 20 || (major === 20 && minor < 19)) {
 
 if (!isInstalled()) {
   // `npm ci --omit=dev` runs `prepare` too, and must not bring the build tools back.
-  if (process.env.npm_lifecycle_event === "prepare" && !readJson("node_modules/vite/package.json")) {
+  if (
+    process.env.npm_lifecycle_event === "prepare" &&
+    !readJson("node_modules/vite/package.json")
+  ) {
     process.exit(0);
   }
   install();
@@ -64,5 +67,7 @@ if (args[0] === "--build") {
   const { build } = await import("./build.ts");
   await build().catch((error) => fail(error.message));
 }
-process.argv = [process.argv[0], resolve(args[0]), ...args.slice(1)];
-await import(pathToFileURL(process.argv[1]).href);
+if (args.length > 0) {
+  process.argv = [process.argv[0], resolve(args[0]), ...args.slice(1)];
+  await import(pathToFileURL(process.argv[1]).href);
+}

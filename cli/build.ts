@@ -7,7 +7,7 @@ import { CliError } from "./error.js";
 import { ROOT } from "./folders.js";
 
 const SOURCES = ["protocol", "server", "client", "cli"];
-const CONFIGS = ["package-lock.json", "tsconfig.json", "tsconfig.build.json", "vite.config.ts"];
+const CONFIGS = ["package-lock.json", "tsconfig.json", "tsconfig.build.json"];
 const DIST = join(ROOT, "dist");
 const STAMP = ".sources";
 
@@ -23,9 +23,11 @@ export async function build({ check = false } = {}): Promise<void> {
   console.error("Building");
   const staging = fs.mkdtempSync(join(ROOT, "node_modules/.build-"));
   try {
+    const compile = ["-p", "tsconfig.build.json", "--outDir", staging];
+    const bundle = ["build", "client", "--logLevel", "warn", "--outDir", join(staging, "public")];
     const results = await Promise.all([
-      run("typescript/bin/tsc", ["-p", "tsconfig.build.json", "--outDir", staging].concat(check ? [] : "--noCheck")),
-      run("vite/bin/vite.js", ["build", "--logLevel", "warn", "--outDir", join(staging, "public"), "--emptyOutDir"]),
+      run("typescript/bin/tsc", check ? compile : [...compile, "--noCheck"]),
+      run("vite/bin/vite.js", [...bundle, "--emptyOutDir"]),
     ]);
     if (results.includes(false)) throw new CliError("The build failed. The errors are above.");
     for (const script of sources.filter((file) => file.endsWith(".lua"))) {

@@ -51,7 +51,9 @@ export async function findProgram(program: Program): Promise<string> {
   try {
     await unpack(program, join(tools, program.name));
   } catch (error) {
-    throw new CliError(`${program.name} could not be unpacked: ${(error as Error).message}\n${advice}`);
+    throw new CliError(
+      `${program.name} could not be unpacked: ${(error as Error).message}\n${advice}`,
+    );
   }
   return launcher;
 }

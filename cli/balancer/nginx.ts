@@ -1,0 +1,113 @@
+import { copyFileSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { Child } from "../child.js";
+import type { Certificate } from "../credentials.js";
+import { ROOT } from "../folders.js";
+import { findProgram, NGINX } from "../programs.js";
+
+/**
+ * After a reload, old workers keep their WebSockets, so that a change of nodes drops nobody.
+ * Past this many sets of them, the oldest set is ended; its clients reconnect and resume.
+ */
+export const MAX_OLD_GENERATIONS = 6;
+
+const LOG_LINE = /^\S+ \S+ \[(\w+)\] (\d+)#\d+: (.*)$/;
+
+export interface NginxOptions {
+  directory: string;
+  host: string;
+  httpPort: number;
+  httpsPort: number;
+  certificate: Certificate;
+  log: (line: string) => void;
+}
+
+/** An nginx that runs nginx/nginx.conf from a folder of its own. */
+export class Nginx {
+  readonly #options: NginxOptions;
+  #child?: Child;
+  /** The pids of the live workers, one set for each configuration, the current one last. */
+  #generations: Set<number>[] = [];
+  readonly #accepting = new Set<number>();
+
+  constructor(options: NginxOptions, upstreams: string) {
+    this.#options = options;
+    const { directory, host, httpPort, httpsPort, certificate } = options;
+    mkdirSync(directory, { recursive: true });
+    copyFileSync(join(ROOT, "nginx/nginx.conf"), join(directory, "nginx.conf"));
+    this.#write("cert.pem", certificate.cert);
+    this.#write("key.pem", certificate.key);
+    // Without reuseport one worker takes most clients, and runs out of file descriptors.
+    const tuning = `backlog=4096${process.platform === "linux" ? " reuseport" : ""}`;
+    this.#write(
+      "listen.conf",
+      `listen ${host}:${httpPort} ${tuning};\nlisten ${host}:${httpsPort} ssl ${tuning};\n`,
+    );
+    this.#write("upstreams.conf", upstreams);
+  }
+
+  get child(): Child {
+    if (!this.#child) throw new Error("nginx has not been started.");
+    return this.#child;
+  }
+
+  async start(): Promise<void> {
+    const { directory } = this.#options;
+    // Under root, workers would become `nobody`, who cannot enter the folder for large bodies.
+    const user = process.getuid?.() === 0 && process.platform === "linux" ? "user root;" : "";
+    const paths = ["-p", directory, "-c", join(directory, "nginx.conf")];
+    const command = [await findProgram(NGINX), ...paths, "-g", `daemon off; ${user}`];
+    this.#generations = [];
+    this.#accepting.clear();
+    this.#child = new Child("nginx", command, { onLine: (line) => this.#read(line) });
+    await this.#child.line(() => this.#accepting.size > 0);
+  }
+
+  /** Resolves once every new connection is routed by `upstreams`. */
+  async reload(upstreams: string): Promise<void> {
+    this.#write("upstreams.conf", upstreams);
+    if (!this.#child?.running) return;
+
+    const before = this.#generations.at(-1);
+    const isRefusal = (line: string): boolean => LOG_LINE.exec(line)?.[1] === "emerg";
+    const isDone = (): boolean =>
+      this.#generations.at(-1) !== before &&
+      ![...(before ?? [])].some((pid) => this.#accepting.has(pid));
+    const outcome = this.#child.line((line) => isRefusal(line) || isDone());
+    this.#child.signal("SIGHUP");
+    if (isRefusal(await outcome)) throw new Error(await outcome);
+
+    this.#generations = this.#generations.filter((workers) => workers.size > 0);
+    for (const workers of this.#generations.slice(0, -1 - MAX_OLD_GENERATIONS)) {
+      for (const pid of workers) process.kill(pid, "SIGTERM");
+      workers.clear();
+    }
+  }
+
+  async stop(): Promise<void> {
+    await this.#child?.stop();
+  }
+
+  #read(line: string): void {
+    const [, level, author, text = ""] = LOG_LINE.exec(line) ?? [];
+    if (level !== "notice") this.#options.log(line);
+
+    const [, started] = /^start worker process (\d+)$/.exec(text) ?? [];
+    const [, ended] = /^worker process (\d+) exited/.exec(text) ?? [];
+    if (text === "start worker processes") this.#generations.push(new Set());
+    if (text === "gracefully shutting down") this.#accepting.delete(Number(author));
+    if (started) {
+      this.#generations.at(-1)?.add(Number(started));
+      this.#accepting.add(Number(started));
+    }
+    if (ended) {
+      for (const workers of [this.#accepting, ...this.#generations]) workers.delete(Number(ended));
+    }
+  }
+
+  #write(name: string, content: string): void {
+    const path = join(this.#options.directory, name);
+    writeFileSync(`${path}.new`, content, { mode: 0o600 });
+    renameSync(`${path}.new`, path);
+  }
+}

@@ -1,0 +1,40 @@
+import { readEnvironment } from "../server/kit/config/environment.js";
+import { count } from "../server/kit/config/values.js";
+import { CliError } from "./error.js";
+import { loadClusterSettings, MAX_NODES } from "./settings.js";
+import { ask } from "./start/control.js";
+
+export async function showStatus(): Promise<void> {
+  await show("/status");
+}
+
+/** Resolves once new nodes get traffic, or leaving ones have drained. */
+export async function scale(nodes: string): Promise<void> {
+  const { data, error } = count(1, MAX_NODES).safeParse(nodes);
+  if (error) throw new CliError(`The number of nodes ${error.issues[0]?.message}.`);
+  await show(`/scale/${data}`);
+}
+
+async function show(route: Parameters<typeof ask>[1]): Promise<void> {
+  const { STATE_DIR } = loadClusterSettings(readEnvironment());
+  const status = await ask(STATE_DIR, route);
+  if (!status) throw new CliError(`No cluster is running from ${STATE_DIR}. Start one first.`);
+
+  console.log(`Cluster  ${status.phase} at ${status.urls.join(" and ")}`);
+  console.log(`Redis    ${status.redis}\n`);
+  const rows = status.nodes.map(({ id, state, connections, pid, url }) => [
+    id,
+    state,
+    connections,
+    pid,
+    url,
+  ]);
+  for (const row of [["NODE", "STATE", "CONNECTIONS", "PID", "URL"], ...rows]) {
+    console.log(
+      row
+        .map((cell) => String(cell ?? "-").padEnd(13))
+        .join("")
+        .trimEnd(),
+    );
+  }
+}

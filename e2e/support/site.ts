@@ -1,0 +1,116 @@
+import { once } from "node:events";
+import { request as plainRequest, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
+import { request as secureRequest } from "node:https";
+import { text } from "node:stream/consumers";
+import { io, type ManagerOptions, type Socket, type SocketOptions } from "socket.io-client";
+import type { Welcome } from "../../protocol/kit/wire.js";
+import type { Environment } from "../../server/kit/config/environment.js";
+import { loadConfig } from "../../server/kit/config/load.js";
+import { signToken } from "../../server/kit/operator.js";
+
+type Claims = Omit<Parameters<typeof signToken>[1], "user">;
+
+export interface RequestOptions {
+  token?: string;
+  /** Sent as JSON, by POST. A string is sent as it is. */
+  body?: unknown;
+  method?: string;
+  headers?: Record<string, string>;
+  /** A node's own URL, to go round nginx. */
+  url?: string;
+}
+
+export interface Reply {
+  status: number;
+  headers: IncomingHttpHeaders;
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- tests assert on its shape
+  body: any;
+}
+
+export type ConnectOptions = Partial<ManagerOptions & SocketOptions> & {
+  url?: string;
+  claims?: Claims;
+};
+
+/** A running kit as its clients see it: a URL, and the secret that mints its tokens. */
+export class Site {
+  readonly url: string;
+  /** The certificate to trust, in PEM. */
+  readonly ca?: string;
+  readonly #env: Environment;
+  readonly #sockets: Socket[] = [];
+
+  constructor(url: string, env: Environment, ca?: string) {
+    this.url = url;
+    this.ca = ca;
+    this.#env = env;
+  }
+
+  async token(user: string, claims: Claims = {}): Promise<string> {
+    return (await signToken(loadConfig(this.#env), { user, seconds: 3600, ...claims })).token;
+  }
+
+  /** One request on a connection of its own, which no reload of nginx can find idle and close. */
+  async request(
+    path: string,
+    { token, body, method, headers, url = this.url }: RequestOptions = {},
+  ): Promise<Reply> {
+    const request = (url.startsWith("https:") ? secureRequest : plainRequest)(url, {
+      path,
+      agent: false,
+      ca: this.ca,
+      method: method ?? (body === undefined ? "GET" : "POST"),
+      headers: {
+        ...(token && { authorization: `Bearer ${token}` }),
+        ...(body !== undefined && { "content-type": "application/json" }),
+        ...headers,
+      },
+    });
+    request.end(typeof body === "string" ? body : JSON.stringify(body));
+    const [response] = (await once(request, "response")) as [IncomingMessage];
+    // A refusal may come, and the connection close, while the body is still being sent.
+    request.on("error", () => undefined);
+    const content = await text(response);
+    const isJson = content && response.headers["content-type"]?.includes("json");
+    return {
+      status: response.statusCode ?? 0,
+      headers: response.headers,
+      body: isJson ? JSON.parse(content) : content,
+    };
+  }
+
+  /** Publishes as a `service`, and throws unless the message was stored. */
+  async publish(topic: string, event: string, data: unknown): Promise<{ id: string; seq: number }> {
+    const token = await this.token("backend", { roles: ["service"] });
+    const { status, body } = await this.request("/api/publish", {
+      token,
+      body: { topic, event, data },
+    });
+    if (status !== 200) throw new Error(`The publish got ${status}: ${JSON.stringify(body)}`);
+    return body;
+  }
+
+  /** A plain socket.io-client that has been welcomed. It is closed with the site. */
+  async connect(
+    user: string,
+    { url = this.url, claims, ...options }: ConnectOptions = {},
+  ): Promise<{ socket: Socket; welcome: Welcome }> {
+    const auth = { token: await this.token(user, claims) };
+    const socket = io(url, {
+      auth,
+      ca: this.ca,
+      forceNew: true,
+      transports: ["websocket"],
+      ...options,
+    });
+    this.#sockets.push(socket);
+    const welcome = await new Promise<Welcome>((resolve, reject) => {
+      socket.once("welcome", resolve).once("connect_error", reject);
+    });
+    return { socket, welcome };
+  }
+
+  async close(): Promise<void> {
+    for (const socket of this.#sockets.splice(0)) socket.disconnect();
+  }
+}

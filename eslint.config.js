@@ -1,0 +1,87 @@
+import js from "@eslint/js";
+import { createNodeResolver, importX } from "eslint-plugin-import-x";
+import reactHooks from "eslint-plugin-react-hooks";
+import { defineConfig, globalIgnores } from "eslint/config";
+import tseslint from "typescript-eslint";
+
+const TESTS = ["**/*.{test,spec}.{ts,tsx}", "**/testing/**"];
+const SIDES = ["protocol", "server", "client"];
+
+/** Files in `target` may not import from `from`, but for the paths in `except`. */
+function forbid(target, from, message, except = []) {
+  return { target, from, message, except };
+}
+
+const APPS = SIDES.map((side) => `${side}/app`);
+const ALWAYS = [
+  forbid(
+    SIDES.map((side) => `${side}/kit`),
+    APPS,
+    "kit/ never imports app/.",
+  ),
+];
+const IN_SOURCE = [
+  ...SIDES.map((side) =>
+    forbid([...APPS, "server/main.ts"], `${side}/kit`, "app/ imports kit/ through its index.", [
+      "./index.ts",
+      "./react/index.ts",
+    ]),
+  ),
+  forbid(
+    "protocol",
+    ["server", "client"],
+    "protocol/ is shared by both sides, and imports neither.",
+  ),
+  forbid("client", "server", "Server code must not reach the browser."),
+  forbid("server/kit", "client", "The server does not depend on the client."),
+  forbid(SIDES, ["cli", "e2e", "bench"], "The product does not depend on its tools."),
+];
+
+export default defineConfig(
+  globalIgnores(["dist", ".local", "test-results", "playwright-report", "cli/eject/starter"]),
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  {
+    plugins: { "import-x": importX },
+    languageOptions: { globals: { console: "readonly", process: "readonly", URL: "readonly" } },
+    settings: {
+      "import-x/extensions": [".ts", ".tsx"],
+      "import-x/parsers": { "@typescript-eslint/parser": [".ts", ".tsx"] },
+      "import-x/resolver-next": [
+        createNodeResolver({ extensionAlias: { ".js": [".ts", ".tsx", ".js"] } }),
+      ],
+    },
+    rules: {
+      "import-x/no-cycle": ["error", { ignoreExternal: true }],
+      "import-x/no-restricted-paths": ["error", { zones: [...ALWAYS, ...IN_SOURCE] }],
+      "@typescript-eslint/no-unused-vars": [
+        "error",
+        { argsIgnorePattern: "^_", ignoreRestSiblings: true },
+      ],
+      // Playwright reads a fixture's needs from its first parameter, even when it has none.
+      "no-empty-pattern": ["error", { allowObjectPatternsAsParameters: true }],
+    },
+  },
+  {
+    files: ["protocol/**"],
+    ignores: TESTS,
+    rules: {
+      "no-restricted-imports": [
+        "error",
+        { patterns: [{ regex: "^(?!\\.|zod$)", message: "protocol/ imports only zod." }] },
+      ],
+    },
+  },
+  {
+    files: ["client/**"],
+    plugins: { "react-hooks": reactHooks },
+    rules: { "react-hooks/rules-of-hooks": "error", "react-hooks/exhaustive-deps": "error" },
+  },
+  {
+    files: TESTS,
+    rules: {
+      "import-x/no-restricted-paths": ["error", { zones: ALWAYS }],
+      "@typescript-eslint/no-explicit-any": "off",
+    },
+  },
+);
