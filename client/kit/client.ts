@@ -1,0 +1,151 @@
+import type { Socket } from "socket.io-client";
+import type {
+  AnyEvent,
+  CommandArgs,
+  CommandInput,
+  CommandName,
+  CommandProgress,
+  CommandResult,
+  Contract,
+  EventInput,
+  EventName,
+} from "../../protocol/kit/contract.js";
+import { KitError } from "../../protocol/kit/errors.js";
+import { presenceTopic } from "../../protocol/kit/topics.js";
+import type { CommandStatus, DirectMessage, Receipt } from "../../protocol/kit/wire.js";
+import { sendCommand, type CommandOptions } from "./commands.js";
+import { Feeds } from "./feeds.js";
+import { createFollow } from "./follow.js";
+import { Http, originOf, type RequestOptions } from "./http.js";
+import { Link, type ConnectionState, type LinkOptions } from "./link.js";
+import { Outbox, type PublishOptions } from "./outbox.js";
+import { presence, type PresenceOptions } from "./presence.js";
+import { renewTokens } from "./renewal.js";
+import { Serving, type CommandContext, type Handler } from "./serving.js";
+import type { Observable } from "./store.js";
+import { subscription, type SubscribeOptions } from "./subscription.js";
+import { Tokens, type TokenSource } from "./tokens.js";
+
+export interface ClientOptions extends LinkOptions {
+  /** A function can be asked for the next token. With a string, the client closes at its end. */
+  token: string | TokenSource;
+}
+
+export type StatusOf<C extends Contract, N extends CommandName<C>> = CommandStatus<
+  CommandResult<C, N>,
+  CommandProgress<C, N>
+>;
+
+export type Handlers<C extends Contract> = {
+  [N in CommandName<C>]?: (
+    args: CommandArgs<C, N>,
+    context: CommandContext<CommandProgress<C, N>>,
+  ) => CommandResult<C, N> | Promise<CommandResult<C, N>>;
+};
+
+/** One user's connection. Every promise that it returns rejects with a KitError. */
+export interface Client<C extends Contract> {
+  readonly state: Observable<ConnectionState>;
+  /** For your own Socket.IO events, which have no guarantee. It lasts across reconnections. */
+  readonly socket: Socket;
+
+  /** Connects, and reconnects for as long as the server's refusals are passing ones. */
+  connect(): void;
+  /** Pauses. Subscriptions keep their place and publishes wait, until `connect()`. */
+  disconnect(): void;
+  /** Disconnects and fails all that waits, so that a Node process can exit. */
+  close(): void;
+
+  /**
+   * Reads a topic until the returned function is called. Readers share one subscription.
+   *
+   * @example
+   * const stop = client.subscribe("room:lobby", { last: 50, onMessages: show, onReset: clear });
+   */
+  subscribe(topic: string, options: SubscribeOptions<AnyEvent<C>>): () => void;
+
+  /**
+   * Resolves once the message is stored. Until then it waits, and is resent in order.
+   *
+   * @example
+   * await client.publish("room:lobby", "chat", { text: "Hello" });
+   */
+  publish<E extends EventName<C>>(
+    topic: string,
+    event: E,
+    data: EventInput<C, E>,
+    options?: PublishOptions,
+  ): Promise<Receipt>;
+
+  /**
+   * Asks another client to do something. Resolves with the status `done`, `failed` or `expired`.
+   *
+   * @example
+   * const { state, result } = await client.command("lamp", "switch", { on: true });
+   */
+  command<N extends CommandName<C>>(
+    destination: string,
+    command: N,
+    args: CommandInput<C, N>,
+    options?: CommandOptions<StatusOf<C, N>>,
+  ): Promise<StatusOf<C, N>>;
+
+  /**
+   * Takes the commands sent to this user. What a handler throws makes its command `failed`.
+   *
+   * @example
+   * await client.serve({ echo: (args) => args });
+   */
+  serve(handlers: Handlers<C>, options?: { concurrency?: number }): Promise<void>;
+
+  /** Follows who is subscribed to a topic, until the returned function is called. */
+  watchPresence(topic: string, options: PresenceOptions): () => void;
+
+  /** Hears what `kit.send` addresses to this connection, until the returned function is called. */
+  onDirect(listener: (message: DirectMessage<AnyEvent<C>>) => void): () => void;
+
+  /** Calls one of the server's routes with the user's token, and gives the JSON it answers. */
+  request<T = unknown>(path: string, options?: RequestOptions): Promise<T>;
+}
+
+/**
+ * Makes a client for browsers or Node. Nothing happens until `connect()`.
+ *
+ * @example
+ * const client = createClient<typeof contract>({ url, token: fetchToken });
+ * client.connect();
+ */
+export function createClient<C extends Contract>(options: ClientOptions): Client<C> {
+  const url = originOf(options.url);
+  const tokens = new Tokens(options.token);
+  const http = new Http(url, tokens);
+  const link: Link = new Link({ ...options, url }, tokens, () => feeds.ownCursors());
+  const feeds = new Feeds(link);
+  const follow = createFollow(link, feeds, http);
+  const outbox = new Outbox(link);
+  const serving = new Serving(link);
+  renewTokens(link, tokens);
+
+  // The server checks all data against the contract, which is what makes these casts true.
+  return {
+    state: link.state,
+    socket: link.socket,
+    connect: () => link.connect(),
+    disconnect: () => link.stop({ status: "disconnected" }),
+    close() {
+      link.stop({ status: "closed", error: new KitError("unavailable", "The client is closed.") });
+    },
+    subscribe: (topic, reader) => follow(topic, subscription(topic, reader as SubscribeOptions)),
+    publish: (topic, event, data, settings = {}) => outbox.add(topic, event, data, settings),
+    command: (destination, command, args, settings = {}) =>
+      sendCommand(link, http, { destination, command, args }, settings as CommandOptions) as never,
+    serve: (handlers, { concurrency = 1 } = {}) =>
+      serving.start(handlers as Record<string, Handler>, concurrency),
+    watchPresence: (topic, watcher) => follow(presenceTopic(topic), presence(topic, watcher)),
+    onDirect(listener) {
+      link.socket.on("direct", listener);
+      return () => void link.socket.off("direct", listener);
+    },
+    request: (path, settings) => http.json(path, settings),
+  };
+}

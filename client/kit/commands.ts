@@ -1,0 +1,119 @@
+import { KitError } from "../../protocol/kit/errors.js";
+import { DEFAULT_COMMAND_TTL_SECONDS, STATUS_SECONDS } from "../../protocol/kit/limits.js";
+import { isFinal, type CommandStatus } from "../../protocol/kit/wire.js";
+import type { Http } from "./http.js";
+import type { Link } from "./link.js";
+import { assertFits, assertNames, randomId, toPayload } from "./payload.js";
+import { MAX_TIMER_MS, toKitError } from "./retry.js";
+import { isolate } from "./store.js";
+
+export interface CommandOptions<Status = CommandStatus> {
+  /** A repeat of this id makes no second command. Random by default. */
+  id?: string;
+  /** Seconds from now within which the command must finish; 60 by default. */
+  ttl?: number;
+  /** Hears each change of state and each report of progress. */
+  onStatus?: (status: Status) => void;
+}
+
+/** Most commands end within this, and so need nothing but the socket. */
+const SOCKET_WAIT_SECONDS = 10;
+/** Time after the `ttl` for the server's `expired` to arrive. */
+const GRACE_SECONDS = 10;
+/** Later, the server may have forgotten the id, and would run the command a second time. */
+const RESEND_SECONDS = STATUS_SECONDS - 60;
+
+/** Sends a command and follows it to its final status, across reconnections. */
+export async function sendCommand(
+  link: Link,
+  http: Http,
+  request: { destination: string; command: string; args: unknown },
+  { id = randomId(), ttl = DEFAULT_COMMAND_TTL_SECONDS, onStatus }: CommandOptions,
+): Promise<CommandStatus> {
+  const names = { destination: request.destination, command: request.command, id };
+  assertNames(names);
+  const args = toPayload(request.args, "args");
+  assertFits(args, "args", link);
+  if (!(ttl > 0)) throw new KitError("invalid", "ttl must be above 0 seconds.", { field: "ttl" });
+
+  const expiresAt = Date.now() + ttl * 1000;
+  const unknown = new KitError("unavailable", "No word came of the command. It may have run.");
+  const ended = new AbortController();
+  let firstSentAt: number | undefined;
+  let reported: string | undefined;
+
+  function report(status: CommandStatus): void {
+    // A stream that is opened again begins with the status that we have.
+    const json = JSON.stringify(status);
+    if (json !== reported && !ended.signal.aborted) isolate(() => onStatus?.(status));
+    reported = json;
+  }
+
+  async function offer(): Promise<CommandStatus> {
+    const now = Date.now();
+    if (now >= Math.min(expiresAt, (firstSentAt ?? now) + RESEND_SECONDS * 1000)) giveUp();
+    ended.signal.throwIfAborted();
+    assertFits(args, "args", link);
+    firstSentAt ??= now;
+    const timing = { ttl: (expiresAt - now) / 1000, wait: onStatus ? 0 : SOCKET_WAIT_SECONDS };
+    return link.ask("command", { ...names, ...timing, args: args.value });
+  }
+
+  async function run(): Promise<CommandStatus> {
+    const accepted = await link.persist(ended.signal, offer);
+    report(accepted);
+    if (isFinal(accepted)) return accepted;
+    return link.persist(ended.signal, async (alive) => {
+      const signal = AbortSignal.any([alive, ended.signal]);
+      for await (const status of statuses(http, accepted.id, signal)) {
+        report(status);
+        if (isFinal(status)) return status;
+      }
+      throw toKitError("the status stream ended");
+    });
+  }
+
+  function giveUp(): void {
+    const unsent = new KitError("unavailable", "No connection came within the ttl. Nothing ran.");
+    ended.abort(firstSentAt === undefined ? unsent : unknown);
+  }
+
+  function endIfClosed(): void {
+    const state = link.state.get();
+    if (state.status === "closed") ended.abort(state.error);
+  }
+
+  const timer = setTimeout(giveUp, Math.min((ttl + GRACE_SECONDS) * 1000, MAX_TIMER_MS));
+  const unwatch = link.state.watch(endIfClosed);
+  try {
+    return await new Promise((resolve, reject) => {
+      ended.signal.addEventListener("abort", () => reject(toKitError(ended.signal.reason)));
+      endIfClosed();
+      run().then(resolve, reject);
+    });
+  } finally {
+    clearTimeout(timer);
+    unwatch();
+    ended.abort();
+  }
+}
+
+/** Reads the server-sent events with `fetch`, because `EventSource` cannot send a token. */
+async function* statuses(
+  http: Http,
+  id: string,
+  signal: AbortSignal,
+): AsyncGenerator<CommandStatus> {
+  const headers = { Accept: "text/event-stream" };
+  const { body } = await http.open(`/api/commands/${encodeURIComponent(id)}`, { headers, signal });
+  const reader = body!.pipeThrough(new TextDecoderStream()).getReader();
+  let rest = "";
+  for (let chunk; !(chunk = await reader.read()).done;) {
+    const lines = (rest + chunk.value).split("\n");
+    rest = lines.pop()!;
+    for (const line of lines) {
+      const status = line.startsWith("data:") && (JSON.parse(line.slice(5)) as CommandStatus);
+      if (status && status.state) yield status;
+    }
+  }
+}

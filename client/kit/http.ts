@@ -1,0 +1,85 @@
+import { KitError, type WireError } from "../../protocol/kit/errors.js";
+import { blamesToken, fromWire, toKitError } from "./retry.js";
+import type { Tokens } from "./tokens.js";
+
+const TIMEOUT_MS = 20_000;
+
+export interface RequestOptions {
+  method?: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  /** Sent as JSON. */
+  body?: unknown;
+  /** Replaces the deadline of 20 seconds. */
+  signal?: AbortSignal;
+  headers?: Record<string, string>;
+}
+
+/** One request. Every failure is a KitError. */
+export async function send(
+  url: string,
+  { body, headers, signal, ...rest }: RequestOptions & { credentials?: "include" } = {},
+): Promise<Response> {
+  const response = await fetch(url, {
+    ...rest,
+    headers: body === undefined ? headers : { "Content-Type": "application/json", ...headers },
+    body: JSON.stringify(body),
+    signal: signal ?? AbortSignal.timeout(TIMEOUT_MS),
+  }).catch((error: unknown) => Promise.reject(toKitError(error)));
+  if (response.ok) return response;
+
+  // A proxy's error page is not JSON.
+  const answer = await readJson<{ error?: WireError } | undefined>(response).catch(() => undefined);
+  if (answer?.error?.code) throw fromWire(answer.error);
+  const passing = response.status >= 500 || response.status === 429;
+  throw new KitError(passing ? "unavailable" : "invalid", `HTTP ${response.status} from ${url}`);
+}
+
+/** The body as JSON, or undefined if there is none. */
+export async function readJson<T>(response: Response): Promise<T> {
+  try {
+    const text = await response.text();
+    return (text ? JSON.parse(text) : undefined) as T;
+  } catch (error) {
+    throw toKitError(error);
+  }
+}
+
+/** Requests in the user's name. */
+export class Http {
+  readonly #origin: string;
+  readonly #tokens: Tokens;
+
+  constructor(origin: string, tokens: Tokens) {
+    this.#origin = origin;
+    this.#tokens = tokens;
+  }
+
+  async open(path: string, options: RequestOptions = {}): Promise<Response> {
+    // Anything else could name another host, which would then get the token.
+    if (!/^\/[^/\\\s]/.test(path)) {
+      throw new KitError("invalid", `The path must look like "/api/orders", not "${path}".`);
+    }
+    const attempt = async (): Promise<Response> => {
+      const headers = { ...options.headers, Authorization: `Bearer ${await this.#tokens.get()}` };
+      return send(this.#origin + path, { ...options, headers });
+    };
+    return attempt().catch((cause: unknown) => {
+      const error = toKitError(cause);
+      if (!blamesToken(error)) throw error;
+      this.#tokens.discard();
+      return attempt();
+    });
+  }
+
+  async json<T>(path: string, options?: RequestOptions): Promise<T> {
+    return readJson(await this.open(path, options));
+  }
+}
+
+export function originOf(url: string | undefined): string {
+  if (url === undefined && typeof location !== "undefined") return location.origin;
+  if (url && /^https?:\/\/[^/?#]+\/?$/.test(url)) return url.replace(/\/$/, "");
+  throw new KitError(
+    "invalid",
+    `url must be an origin, such as "https://example.com", not ${url}.`,
+  );
+}

@@ -1,0 +1,215 @@
+import { io, type Socket } from "socket.io-client";
+import { KitError, type WireError } from "../../protocol/kit/errors.js";
+import type { Answer, ClientEvents, Goodbye, Welcome } from "../../protocol/kit/wire.js";
+import { backoff, blamesToken, fromWire, isPassing, pause, toKitError } from "./retry.js";
+import { createStore } from "./store.js";
+import type { Tokens } from "./tokens.js";
+import { watchForWake } from "./wake.js";
+
+export type Transport = "websocket" | "polling";
+
+/**
+ *     disconnected ──connect()──▶ connecting ──▶ connected ◀──▶ reconnecting
+ *
+ * `disconnect()` leads back to the start from anywhere. `close()` and a final refusal lead to
+ * `closed`, which only `connect()` leaves.
+ */
+export type ConnectionState =
+  | { status: "disconnected" | "connecting" }
+  | { status: "connected"; user: string; node: string; transport: Transport }
+  | { status: "reconnecting" | "closed"; error: KitError };
+
+export interface LinkOptions {
+  /** The server's origin. In a browser it defaults to the page's. */
+  url?: string;
+  /** Use only this one. By default WebSocket is tried first, and long-polling if that fails. */
+  transport?: Transport;
+  /** A Socket.IO parser, such as socket.io-msgpack-parser. The server must use the same. */
+  parser?: unknown;
+}
+
+const CONNECT_TIMEOUT_MS = 10_000;
+const ANSWER_TIMEOUT_MS = 20_000;
+const PROBE_TIMEOUT_MS = 3000;
+
+/** One socket, kept connected. It knows nothing of topics, publishes or commands. */
+export class Link {
+  readonly state = createStore<ConnectionState>({ status: "disconnected" });
+  readonly socket: Socket;
+  /** The newest welcome. It outlives its connection. */
+  welcome?: Welcome;
+
+  readonly #tokens: Tokens;
+  readonly #transport?: Transport;
+  readonly #ownCursors: () => Record<string, string>;
+  /** Lasts from the start of an attempt to the end of its connection. */
+  #attempt?: AbortController;
+  /** The attempt's deadline, or else the wait for the next attempt. */
+  #timer?: ReturnType<typeof setTimeout>;
+  #failures = 0;
+  #stopWatching?: () => void;
+
+  constructor(options: LinkOptions, tokens: Tokens, ownCursors: () => Record<string, string>) {
+    this.#tokens = tokens;
+    this.#transport = options.transport;
+    this.#ownCursors = ownCursors;
+    // Socket.IO's own reconnection cannot wait for a token or honour `retryAfter`.
+    const settings = { autoConnect: false, reconnection: false, forceNew: true };
+    this.socket = io(options.url, { ...settings, parser: options.parser })
+      .on("welcome", (welcome: Welcome) => this.#welcomed(welcome))
+      .on("goodbye", (goodbye: Goodbye) => this.#lost(fromGoodbye(goodbye)))
+      .on("disconnect", (reason) => this.#lost(fromDisconnect(reason)))
+      .on("connect_error", (error: Error & { data?: WireError }) => {
+        this.#lost(error.data?.code ? fromWire(error.data) : toKitError(error));
+      });
+  }
+
+  /** While connected: a signal that aborts when this connection ends. */
+  get alive(): AbortSignal | undefined {
+    return this.state.get().status === "connected" ? this.#attempt?.signal : undefined;
+  }
+
+  connect(): void {
+    if (this.#stopWatching) return;
+    this.#stopWatching = watchForWake(
+      () => this.#woke(),
+      () => this.#lost(new KitError("unavailable", "This device is offline.")),
+    );
+    this.#failures = 0;
+    this.#open();
+    this.state.set({ status: "connecting" });
+  }
+
+  stop(state: ConnectionState): void {
+    this.#stopWatching?.();
+    this.#stopWatching = undefined;
+    this.#hangUp();
+    this.state.set(state);
+  }
+
+  /** Sends one request. Silence means a dead link, so it also starts a new connection. */
+  async ask<T>(event: keyof ClientEvents, request: object, ms = ANSWER_TIMEOUT_MS): Promise<T> {
+    const { alive } = this;
+    if (!alive) throw toKitError("not connected");
+    let answer: Answer<T>;
+    try {
+      answer = (await this.socket.timeout(ms).emitWithAck(event, request)) as Answer<T>;
+    } catch (cause) {
+      const error = toKitError(cause);
+      if (!alive.aborted) this.#lost(error);
+      throw error;
+    }
+    if (!answer.ok) throw fromWire(answer.error);
+    delete (answer as { ok?: true }).ok;
+    return answer;
+  }
+
+  /** Does `work` whenever there is a connection, until it succeeds or fails for good. */
+  async persist<T>(signal: AbortSignal, work: (alive: AbortSignal) => Promise<T>): Promise<T> {
+    for (let failures = 0; ; failures++) {
+      while (!this.alive && !signal.aborted) await this.#nextState(signal);
+      signal.throwIfAborted();
+      const alive = this.alive!;
+      try {
+        return await work(alive);
+      } catch (cause) {
+        const error = toKitError(cause);
+        if (!isPassing(error)) throw error;
+        await pause(backoff(failures, error.retryAfter), alive);
+      }
+    }
+  }
+
+  #nextState(signal: AbortSignal): Promise<void> {
+    return new Promise((resolve) => {
+      const unwatch = this.state.watch(done);
+      signal.addEventListener("abort", done);
+      function done(): void {
+        unwatch();
+        signal.removeEventListener("abort", done);
+        resolve();
+      }
+    });
+  }
+
+  #open(): void {
+    this.#hangUp();
+    const { signal } = (this.#attempt = new AbortController());
+    this.#timer = setTimeout(() => this.#lost(toKitError("no answer")), CONNECT_TIMEOUT_MS);
+    // Every second attempt starts by polling. It upgrades if it can, so a WebSocket that failed
+    // only by chance does not leave the client on the slower transport.
+    const usual: Transport[] = this.#failures % 2 ? ["polling", "websocket"] : ["websocket"];
+    this.socket.io.opts.transports = this.#transport ? [this.#transport] : usual;
+    this.#tokens.get().then(
+      (token) => {
+        if (signal.aborted) return;
+        this.socket.auth = (send): void => send({ token, since: this.#ownCursors() });
+        this.socket.connect();
+      },
+      (error: unknown) => signal.aborted || this.#lost(toKitError(error)),
+    );
+  }
+
+  #welcomed(welcome: Welcome): void {
+    if (!this.#attempt) return;
+    const { user, node } = welcome;
+    if (this.welcome && this.welcome.user !== user) {
+      // Going on would send one user's waiting publishes in another's name.
+      const message = "The token is now another user's. Create a new client for that user.";
+      return this.#lost(new KitError("forbidden", message));
+    }
+    clearTimeout(this.#timer);
+    this.#failures = 0;
+    this.welcome = welcome;
+    const { signal } = this.#attempt;
+    const { engine } = this.socket.io;
+    const announce = (): void => {
+      const transport = engine.transport.name as Transport;
+      if (!signal.aborted) this.state.set({ status: "connected", user, node, transport });
+    };
+    engine.once("upgrade", announce);
+    announce();
+  }
+
+  #lost(error: KitError): void {
+    if (!this.#attempt) return;
+    const before = this.state.get();
+    const triedFreshToken = before.status === "reconnecting" && blamesToken(before.error);
+    if (blamesToken(error) && !triedFreshToken) this.#tokens.discard();
+    else if (!isPassing(error)) return this.stop({ status: "closed", error });
+
+    this.#hangUp();
+    if (before.status !== "connected") this.#failures++;
+    this.#timer = setTimeout(() => this.#open(), backoff(this.#failures, error.retryAfter));
+    this.state.set({ status: "reconnecting", error });
+  }
+
+  #woke(): void {
+    // Any answer, even a refusal, shows that the link lives; `ask` deals with silence.
+    if (this.alive) this.ask("probe", {}, PROBE_TIMEOUT_MS).catch(() => undefined);
+    else this.#open();
+  }
+
+  #hangUp(): void {
+    clearTimeout(this.#timer);
+    const attempt = this.#attempt;
+    this.#attempt = undefined;
+    // Socket.IO would send these on the next connection, ahead of what we resend in order.
+    this.socket.sendBuffer = [];
+    this.socket.disconnect();
+    attempt?.abort();
+  }
+}
+
+function fromGoodbye({ code, message, retry, retryAfter }: Goodbye): KitError {
+  if (code === "draining" || code === "too_slow" || (retry && code !== "token_expired")) {
+    return new KitError("unavailable", message, { retryAfter });
+  }
+  return new KitError(code, message);
+}
+
+/** As everywhere in Socket.IO, the app's `socket.disconnect()` on the server means "stay away". */
+function fromDisconnect(reason: Socket.DisconnectReason): KitError {
+  if (reason !== "io server disconnect") return toKitError(reason);
+  return new KitError("forbidden", "The server ended this connection.");
+}

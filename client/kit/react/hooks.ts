@@ -1,0 +1,73 @@
+import { createContext, createElement, useContext, useEffect, useEffectEvent } from "react";
+import type { ReactNode } from "react";
+import type { AnyEvent, Contract } from "../../../protocol/kit/contract.js";
+import type { DirectMessage } from "../../../protocol/kit/wire.js";
+import type { Client } from "../client.js";
+import type { ConnectionState } from "../link.js";
+import type { Session, SessionState } from "../session.js";
+import { useObservable } from "./observable.js";
+import { useClientPresence, type Presence } from "./presence.js";
+import { useClientTopic, type Topic, type TopicOptions } from "./topic.js";
+
+export interface Hooks<C extends Contract> {
+  /** Gives `client` to the hooks below it, and keeps it connected while it is mounted. */
+  ClientProvider: (props: { client: Client<C>; children?: ReactNode }) => ReactNode;
+  useClient: () => Client<C>;
+  useConnection: () => ConnectionState;
+  /**
+   * A topic's newest messages. Components that share a topic share one subscription.
+   *
+   * @example
+   * const { messages, publish } = useTopic("room:lobby", { last: 50 });
+   */
+  useTopic: (topic: string, options?: TopicOptions<C>) => Topic<C>;
+  /** Who is subscribed to a topic. Watching does not make this user a member. */
+  usePresence: (topic: string) => Presence;
+  /** Hears what `kit.send` addresses to this connection. */
+  useDirect: (listener: (message: DirectMessage<AnyEvent<C>>) => void) => void;
+}
+
+/**
+ * Makes the hooks for one contract. Call it once, outside any component.
+ *
+ * @example
+ * export const { ClientProvider, useTopic } = createHooks<typeof contract>();
+ */
+export function createHooks<C extends Contract>(): Hooks<C> {
+  const Context = createContext<Client<C> | undefined>(undefined);
+
+  function ClientProvider(props: { client: Client<C>; children?: ReactNode }): ReactNode {
+    const { client, children } = props;
+    useEffect(() => {
+      client.connect();
+      return () => client.disconnect();
+    }, [client]);
+    return createElement(Context, { value: client }, children);
+  }
+
+  function useClient(): Client<C> {
+    const client = useContext(Context);
+    if (!client) throw new Error("This hook needs a <ClientProvider client={...}> above it.");
+    return client;
+  }
+
+  function useDirect(listener: (message: DirectMessage<AnyEvent<C>>) => void): void {
+    const client = useClient();
+    const hear = useEffectEvent(listener);
+    useEffect(() => client.onDirect((message) => hear(message)), [client]);
+  }
+
+  return {
+    ClientProvider,
+    useClient,
+    useDirect,
+    useConnection: () => useObservable(useClient().state),
+    useTopic: (topic, options) => useClientTopic(useClient(), topic, options),
+    usePresence: (topic) => useClientPresence(useClient(), topic),
+  };
+}
+
+/** Who is signed in. It needs no provider. */
+export function useSession(session: Session): SessionState {
+  return useObservable(session.state);
+}

@@ -1,0 +1,1 @@
+export { createHooks, useSession } from "./hooks.js";

@@ -1,0 +1,6 @@
+import { useSyncExternalStore } from "react";
+import type { Observable } from "../store.js";
+
+export function useObservable<T>({ watch, get }: Observable<T>): T {
+  return useSyncExternalStore(watch, get, get);
+}

@@ -1,0 +1,26 @@
+import { useEffect, useMemo } from "react";
+import type { Contract } from "../../../protocol/kit/contract.js";
+import type { KitError } from "../../../protocol/kit/errors.js";
+import type { Client } from "../client.js";
+import { createStore } from "../store.js";
+import { useObservable } from "./observable.js";
+
+export interface Presence {
+  /** User ids, each once however many connections the user has. */
+  members: string[];
+  loading: boolean;
+  error?: KitError;
+}
+
+const START: Presence = { members: [], loading: true };
+
+export function useClientPresence<C extends Contract>(client: Client<C>, topic: string): Presence {
+  const view = useMemo(() => ({ client, topic, store: createStore(START) }), [client, topic]);
+  useEffect(() => {
+    return view.client.watchPresence(view.topic, {
+      onMembers: (members) => view.store.set({ members, loading: false }),
+      onError: (error) => view.store.set({ members: [], loading: false, error }),
+    });
+  }, [view]);
+  return useObservable(view.store);
+}
