@@ -1,6 +1,6 @@
-import { findProgram, REDIS } from "../../cli/programs.js";
+import { findProgram, NGINX, REDIS } from "../../cli/programs.js";
 
 /** Vitest's global set-up: a first download must not count against a test's time. */
 export async function setup(): Promise<void> {
-  await findProgram(REDIS);
+  await Promise.all([findProgram(REDIS), findProgram(NGINX)]);
 }
