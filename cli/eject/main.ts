@@ -1,0 +1,102 @@
+// npm run eject -- <name>: puts a small app in the example's place. Nothing is deleted: what leaves
+// the project is moved to a folder that git ignores.
+
+import { spawnSync } from "node:child_process";
+import * as fs from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { CliError, exitWith } from "../error.js";
+import { makePrivateFolder, ROOT } from "../folders.js";
+import { usedPackages } from "./dependencies.js";
+
+/** The example, and what tests, measures or publishes the kit by means of it. */
+const LEAVING = [
+  "protocol/app",
+  "server/app",
+  "client/app",
+  "e2e/stories",
+  "e2e/faults",
+  "e2e/platform",
+  "bench",
+  "cli/docs",
+  "cli/eject",
+  "README.md",
+];
+const LEAVING_SCRIPTS = ["eject", "soak", "bench", "docs", "prepare"];
+const PUBLISHING_FIELDS = [
+  "description",
+  "keywords",
+  "bin",
+  "exports",
+  "files",
+  "peerDependencies",
+  "peerDependenciesMeta",
+];
+
+type Manifest = Record<string, unknown> &
+  Record<"scripts" | "dependencies" | "devDependencies", Record<string, string>>;
+
+function eject(args: string[]): void {
+  const [name] = args;
+  if (!name || args.length > 1 || !/^[a-z0-9][a-z0-9._-]{0,63}$/.test(name)) {
+    throw new CliError(
+      "Name your app in lower-case letters, digits and dashes: npm run eject -- my-app",
+    );
+  }
+  process.chdir(ROOT);
+
+  const attic = fs.mkdtempSync(join(makePrivateFolder(".local"), "example-"));
+  for (const path of LEAVING.filter((path) => fs.existsSync(path))) {
+    fs.mkdirSync(dirname(join(attic, path)), { recursive: true });
+    fs.renameSync(path, join(attic, path));
+  }
+  fs.cpSync(join(attic, "cli/eject/starter"), ".", { recursive: true });
+
+  edit("README.md", (text) => text.replace("APP_NAME", name));
+  edit("client/index.html", (text) => text.replace(/<title>.*<\/title>/, `<title>${name}</title>`));
+  edit("docker-compose.yml", (text) =>
+    text.replace(/ *# example:start[^]*?# example:end\s*\n/g, ""),
+  );
+  edit(
+    "package.json",
+    (text) => `${JSON.stringify(ownManifest(JSON.parse(text), name), null, 2)}\n`,
+  );
+
+  const lock = [
+    "install",
+    "--package-lock-only",
+    "--prefer-offline",
+    "--ignore-scripts",
+    "--no-audit",
+    "--no-fund",
+  ];
+  if (spawnSync("npm", lock, { stdio: ["ignore", "ignore", "inherit"] }).status !== 0) {
+    console.error("package-lock.json is out of date. Run npm install.");
+  }
+  console.log(`This is now ${name}. The example is in ${relative(ROOT, attic)}. Next: npm run dev`);
+}
+
+function ownManifest(manifest: Manifest, name: string): object {
+  const used = usedPackages(ROOT);
+  return {
+    ...pick(manifest, (field) => !PUBLISHING_FIELDS.includes(field)),
+    name,
+    private: true,
+    scripts: pick(manifest.scripts, (script) => !LEAVING_SCRIPTS.includes(script)),
+    dependencies: pick(manifest.dependencies, (dependency) => used.has(dependency)),
+    devDependencies: pick(manifest.devDependencies, (dependency) => used.has(dependency)),
+  };
+}
+
+function pick(record: object, keep: (key: string) => boolean): object {
+  return Object.fromEntries(Object.entries(record).filter(([key]) => keep(key)));
+}
+
+function edit(path: string, change: (text: string) => string): void {
+  if (fs.existsSync(path)) fs.writeFileSync(path, change(fs.readFileSync(path, "utf8")));
+}
+
+try {
+  eject(process.argv.slice(2));
+} catch (error) {
+  exitWith(error);
+}

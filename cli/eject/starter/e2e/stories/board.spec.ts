@@ -1,0 +1,25 @@
+import { expect, test } from "../support/index.js";
+
+test("a note reaches another visitor", async ({ visit }) => {
+  const [writer, reader] = [await visit(), await visit()];
+  const text = `Note ${crypto.randomUUID()}`;
+
+  await writer.getByLabel("Note").fill(text);
+  await writer.getByRole("button", { name: "Post" }).click();
+
+  await expect(reader.getByText(text)).toBeVisible();
+});
+
+test(
+  "a visitor whose node dies misses nothing",
+  { tag: "@cluster" },
+  async ({ cluster, visit }) => {
+    const page = await visit({ site: cluster, node: "node-1" });
+    await expect(page.getByText("No notes yet")).toBeVisible();
+
+    await cluster.kill("node-1");
+    await cluster.publish("board", "note", { text: "Sent meanwhile" });
+
+    await expect(page.getByRole("listitem")).toHaveText(["Sent meanwhile"]);
+  },
+);

@@ -1,0 +1,11 @@
+import { z } from "zod";
+import { defineContract } from "../kit/index.js";
+
+/** Everything the app sends. The server checks against it, and both sides get their types. */
+export const contract = defineContract({
+  events: {
+    note: z.object({ text: z.string().min(1).max(500) }),
+  },
+});
+
+export type AppContract = typeof contract;

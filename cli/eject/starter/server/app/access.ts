@@ -1,0 +1,8 @@
+import type { AppContract } from "../../protocol/app/contract.js";
+import type { Access } from "../kit/index.js";
+
+/** Who may do what. All else is denied, except to the role `service`. */
+export const access: Access<AppContract> = {
+  subscribe: (_user, topic) => topic === "board",
+  publish: (_user, { topic, event }) => topic === "board" && event === "note",
+};

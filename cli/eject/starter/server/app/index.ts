@@ -1,0 +1,14 @@
+import { fileURLToPath } from "node:url";
+import { contract, type AppContract } from "../../protocol/app/contract.js";
+import { createKit, type Config, type Kit } from "../kit/index.js";
+import { access } from "./access.js";
+
+/** Where the build puts the page, seen from dist/server/app. */
+const PAGE = fileURLToPath(new URL("../../public", import.meta.url));
+
+export function createApp(config: Config): Kit<AppContract> {
+  // Visitors are guests until you pass `accounts`, or set an identity provider.
+  const kit = createKit({ contract, config, access });
+  kit.servePage(PAGE);
+  return kit;
+}
