@@ -10,7 +10,7 @@ export interface SubscribeOptions<E = UntypedEvent> {
   /** Begin after this cursor, which `onMessages` gave earlier. It wins over `last`. */
   since?: string;
   /** Each message once and in order. `cursor` is the position after them. */
-  onMessages: (messages: Message<E>[], cursor: string) => void;
+  onMessages?: (messages: Message<E>[], cursor: string) => void;
   /** The earlier messages are delivered, and no later one will be missed. Also after a reset. */
   onReady?: () => void;
   /** Messages were lost for good. Drop what you derived from this topic, and reload it. */
@@ -30,7 +30,7 @@ export function subscription(topic: string, options: SubscribeOptions): Follower
     const unseen = messages.filter((message) => message.seq > seq);
     if (unseen.length === 0) return;
     seq = unseen.at(-1)!.seq;
-    isolate(() => options.onMessages(unseen, cursor));
+    isolate(() => options.onMessages?.(unseen, cursor));
   }
 
   function history(get: Get, limit: number, since?: string): Promise<Batch> {

@@ -1,0 +1,87 @@
+import { useState, type ReactNode, type SubmitEvent } from "react";
+import { usePresence, useTopic } from "../hooks.js";
+import { Avatar } from "../parts/Avatar.js";
+import { readForm } from "../parts/form.js";
+import { People } from "../parts/People.js";
+import { Problem } from "../parts/Problem.js";
+import { Time } from "../parts/Time.js";
+import { useTyping } from "./useTyping.js";
+
+/** A message without a receipt: still on its way, or failed. */
+interface Unsent {
+  key: number;
+  text: string;
+  error?: Error;
+}
+
+export function Room({ name }: { name: string }): ReactNode {
+  const topic = `room:${name}`;
+  const typing = useTyping(topic);
+  // After a reset the hook drops its messages and loads the last 50 again.
+  const { messages, loading, error, resets, publish } = useTopic(topic, {
+    last: 50,
+    onMessage: ({ from }) => typing.forget(from),
+  });
+  const { members } = usePresence(topic);
+  const [unsent, setUnsent] = useState<Unsent[]>([]);
+  const chat = messages.filter((message) => message.event === "chat");
+
+  function submit(event: SubmitEvent<HTMLFormElement>): void {
+    const text = readForm(event)("text").trim();
+    if (!text) return;
+    event.currentTarget.reset();
+    const draft = { key: Math.random(), text };
+    setUnsent((all) => [...all, draft]);
+    publish("chat", { text }).then(
+      () => setUnsent((all) => all.filter((one) => one !== draft)),
+      (error: Error) =>
+        setUnsent((all) => all.map((one) => (one === draft ? { ...one, error } : one))),
+    );
+  }
+
+  return (
+    <section className="room" aria-labelledby="room">
+      <div className="row spread">
+        <h1 id="room">{name}</h1>
+        <People label="Members" users={members} />
+      </div>
+      <Problem error={error} />
+      {resets > 0 && <p className="banner">Some messages were lost, so this room was reloaded.</p>}
+      <div className="scroll messages" role="log" aria-label="Messages" tabIndex={0}>
+        {chat.length + unsent.length === 0 && !error && (
+          <p className="empty">{loading ? "Loading…" : "No messages yet. Say hello."}</p>
+        )}
+        <ol>
+          {chat.map(({ seq, from, at, data }) => (
+            <li key={seq}>
+              <Avatar user={from ?? "server"} />
+              <b>{from ?? "server"}</b> <Time at={at} />
+              <p data-testid="message">{data.text}</p>
+            </li>
+          ))}
+          {unsent.map(({ key, text, error }) => (
+            <li key={key} className="unsent">
+              <span className="hint">{error ? "Not sent" : "Waiting to send"}</span>
+              <p>{text}</p>
+              <Problem error={error} />
+            </li>
+          ))}
+        </ol>
+      </div>
+      <p className="hint typing">
+        {typing.users.length > 0 &&
+          `${typing.users.join(", ")} ${typing.users.length > 1 ? "are" : "is"} typing…`}
+      </p>
+      <form className="row" onSubmit={submit}>
+        <input
+          name="text"
+          aria-label="Message"
+          placeholder={`Write to ${name}`}
+          autoComplete="off"
+          onChange={typing.announce}
+        />
+        <button className="primary">Send</button>
+      </form>
+    </section>
+  );
+}

@@ -1,0 +1,5 @@
+import type { AppContract } from "../../protocol/app/contract.js";
+import { createHooks } from "../kit/react/index.js";
+
+export const { ClientProvider, useClient, useConnection, useTopic, usePresence, useDirect } =
+  createHooks<AppContract>();
