@@ -83,7 +83,12 @@ export async function sendCommand(
     if (state.status === "closed") ended.abort(state.error);
   }
 
-  const timer = setTimeout(giveUp, Math.min((ttl + GRACE_SECONDS) * 1000, MAX_TIMER_MS));
+  function expire(): void {
+    if (firstSentAt === undefined) giveUp();
+    else timer = setTimeout(giveUp, GRACE_SECONDS * 1000);
+  }
+
+  let timer = setTimeout(expire, Math.min(ttl * 1000, MAX_TIMER_MS));
   const unwatch = link.state.watch(endIfClosed);
   try {
     return await new Promise((resolve, reject) => {

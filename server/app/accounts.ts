@@ -4,12 +4,12 @@ import { hashPassword, verifyPassword, type Account, type Accounts } from "../ki
 /** No secret: under DEMO the sign-in page hands it to anyone. */
 export const DEMO_PASSWORD = "demo";
 
-export const DEMO_PEOPLE: Account[] = [
+export const DEMO_PEOPLE = [
   { id: "otter", name: "Otter" },
   { id: "heron", name: "Heron" },
   { id: "lynx", name: "Lynx" },
   { id: "admin", name: "Admin", roles: ["admin"] },
-];
+] satisfies Account[];
 
 /** To use your own database, write these two functions against it. */
 export function demoAccounts(): Accounts {

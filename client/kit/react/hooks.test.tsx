@@ -1,0 +1,105 @@
+import { Window } from "happy-dom";
+import { StrictMode, type ReactNode } from "react";
+import { createRoot } from "react-dom/client";
+import { expect, onTestFinished, test, vi } from "vitest";
+import type { TestContract } from "../testing/contract.js";
+import { read, startNode, type TestClient } from "../testing/rig.js";
+import { createHooks } from "./index.js";
+
+const { ClientProvider, useTopic, usePresence, useConnection, useDirect } =
+  createHooks<TestContract>();
+
+/** Only React gets a DOM: the client keeps Node's network, and so reaches a real node. */
+function mount(client: TestClient) {
+  const window = new Window();
+  vi.stubGlobal("window", window);
+  const container = window.document.createElement("div");
+  const root = createRoot(container as any);
+  onTestFinished(() => root.unmount());
+  return {
+    text: () => container.textContent,
+    render(children: ReactNode) {
+      root.render(
+        <StrictMode>
+          <ClientProvider client={client}>{children}</ClientProvider>
+        </StrictMode>,
+      );
+    },
+  };
+}
+
+function Numbers({ topic, ...options }: { topic: string } & Parameters<typeof useTopic>[1]) {
+  const { messages, loading, error, resets } = useTopic(topic, options);
+  const shown = loading ? "loading" : (error?.code ?? messages.map(({ data }) => data).join());
+  return `[${shown}${"!".repeat(resets)}]`;
+}
+
+test("under StrictMode, components share one connection and one subscription", async () => {
+  const { kit, client, publishNumbers, requests } = await startNode();
+  await publishNumbers("a", 1, 3);
+  const page = mount(client("ann"));
+  const onMessage = vi.fn();
+  page.render(
+    <>
+      <Numbers topic="a" last={2} onMessage={onMessage} />
+      <Numbers topic="a" keep={1} />
+    </>,
+  );
+  await expect.poll(page.text).toBe("[2,3][]");
+  await publishNumbers("a", 4, 5);
+  await expect.poll(page.text).toBe("[2,3,4,5][5]");
+  expect(onMessage).toHaveBeenCalledTimes(4);
+  expect(kit.io.sockets.sockets.size).toBe(1);
+
+  page.render(null);
+  await expect.poll(() => requests).toEqual(["subscribe", "unsubscribe"]);
+});
+
+test("a change of topic never renders the old topic's messages", async () => {
+  const { client, publishNumbers } = await startNode();
+  await publishNumbers("a", 1, 1);
+  await publishNumbers("b", 2, 2);
+  const renders = new Set<string>();
+  function Probe({ topic }: { topic: string }) {
+    const text = topic + Numbers({ topic, last: 1 });
+    renders.add(text);
+    return text;
+  }
+  const page = mount(client("ann"));
+  for (const [topic, shown] of Object.entries({ a: "[1]", b: "[2]", secret: "[forbidden]" })) {
+    page.render(<Probe topic={topic} />);
+    await expect.poll(page.text).toBe(topic + shown);
+  }
+  expect(renders).not.toContain("b[1]");
+});
+
+test("a reset drops the messages, loads the newest and is surfaced", async () => {
+  const { client, publishNumbers } = await startNode({ HISTORY_SIZE: "5" });
+  await publishNumbers("a", 1, 1);
+  const ann = client("ann");
+  const page = mount(ann);
+  const onReset = vi.fn();
+  page.render(<Numbers topic="a" last={2} onReset={onReset} />);
+  await expect.poll(page.text).toBe("[1]");
+  ann.disconnect();
+  await publishNumbers("a", 2, 300);
+  ann.connect();
+  await expect.poll(page.text).toBe("[299,300!]");
+  expect(onReset).toHaveBeenCalledOnce();
+});
+
+test("connection, presence and direct messages reach a component", async () => {
+  const { kit, client, connect } = await startNode();
+  const heard: unknown[] = [];
+  function Status() {
+    useDirect(({ data }) => heard.push(data));
+    return `${useConnection().status} ${usePresence("room").members.join()}`;
+  }
+  const ann = client("ann");
+  const page = mount(ann);
+  page.render(<Status />);
+  await read(await connect("bob"), "room");
+  await expect.poll(page.text).toBe("connected bob");
+  await kit.send({ connection: ann.socket.id! }, "number", 7);
+  await expect.poll(() => heard).toEqual([7]);
+});
