@@ -1,0 +1,58 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect } from "../support/index.js";
+import { test } from "./shell.js";
+
+test("eject leaves a small working app under the user's name", async ({ shell }) => {
+  test.setTimeout(400_000);
+  await shell.clone();
+  shell.borrowDependencies();
+  const read = (file) => readFileSync(join(shell.cwd, file), "utf8");
+
+  expect(await shell.refusal(["npm", "run", "-s", "eject", "--", "My App"])).toMatch(
+    /^Name your app/,
+  );
+  expect(await shell.run(["git", "status", "--porcelain"])).toBe("");
+
+  const example = read("server/app/index.ts");
+  await shell.run(["npm", "run", "eject", "--", "notes"]);
+  const [attic] = readdirSync(join(shell.cwd, ".local")).filter((name) =>
+    name.startsWith("example-"),
+  );
+  expect(read(`.local/${attic}/server/app/index.ts`)).toBe(example);
+  expect(read("client/index.html")).toContain("<title>notes</title>");
+  expect(read("docker-compose.yml")).not.toContain("devices");
+
+  const manifest = JSON.parse(read("package.json"));
+  const { name, dependencies, devDependencies } = manifest;
+  expect(manifest).toMatchObject({ name: "notes", private: true });
+  expect(JSON.parse(read("package-lock.json")).packages[""]).toMatchObject({
+    name,
+    dependencies,
+    devDependencies,
+  });
+  expect(read("package-lock.json")).not.toContain("kubernetes-models");
+
+  await test.step("every import that is left has its file or package", async () => {
+    const files = (
+      await shell.run(["git", "ls-files", "--cached", "--others", "--exclude-standard"])
+    ).split("\n");
+    const missing = files
+      .filter((file) => /\.(js|tsx?)$/.test(file) && existsSync(join(shell.cwd, file)))
+      .flatMap((file) =>
+        [...read(file).matchAll(/^(?:import|export|}).* from "(?!node:)(.+)";/gm)].map(
+          ([, path]) => ({ file, path }),
+        ),
+      )
+      .filter(({ file, path }) => {
+        if (!path.startsWith("."))
+          return !(/^(@[^/]+\/)?[^/]+/.exec(path)[0] in { ...dependencies, ...devDependencies });
+        const target = join(shell.cwd, dirname(file), path);
+        return ![".js", ".ts", ".tsx"].some((end) => existsSync(target.replace(/\.js$/, end)));
+      });
+    expect(missing).toEqual([]);
+  });
+
+  // The kit's own tests are unchanged, and have just run in this checkout.
+  expect(await shell.run(["npm", "test", "--", "e2e/stories"])).toMatch(/\n2 passed, 0 failed$/);
+});

@@ -1,0 +1,111 @@
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { ROOT } from "../../cli/folders.js";
+import { expect, Site } from "../support/index.js";
+import { test } from "./shell.js";
+
+const { name, version, devDependencies } = JSON.parse(
+  readFileSync(join(ROOT, "package.json"), "utf8"),
+);
+
+/** Every name here is a promise to those who install the package. */
+const EXPORTS = {
+  server: [
+    "ALL",
+    "ConfigError",
+    "KitError",
+    "anyJson",
+    "createKit",
+    "createWorker",
+    "defineContract",
+    "hashPassword",
+    "loadConfig",
+    "presenceTopic",
+    "runNode",
+    "tagTopic",
+    "userTopic",
+    "verifyPassword",
+  ],
+  client: ["ALL", "KitError", "createClient", "createSession", "tagTopic", "userTopic"],
+  react: ["createHooks", "useSession"],
+};
+
+const CONSUMER = `
+import { z } from "zod";
+import { createKit, defineContract, loadConfig } from "${name}/server";
+import { createClient } from "${name}/client";
+import { createHooks } from "${name}/react";
+
+const contract = defineContract({ events: { score: z.object({ points: z.number() }) } });
+const kit = createKit({ contract, config: loadConfig(), access: {} });
+kit.app.get("/me", kit.requireUser(), (req, res) => void res.json(req.user?.id));
+await kit.publish("game", "score", { points: 1 });
+// @ts-expect-error: no such event
+await kit.publish("game", "scor", { points: 1 });
+// @ts-expect-error: the wrong payload
+await createClient<typeof contract>({ token: "" }).publish("game", "score", { points: "1" });
+// @ts-expect-error: the wrong payload
+await createHooks<typeof contract>().useTopic("game").publish("score", {});
+`;
+
+/** Installs the kit beside a Node of the given release, which npx then runs it with. */
+async function install(shell, source, release) {
+  const { platform, arch } = process;
+  const node = `node-${platform === "darwin" && arch === "arm64" ? "bin-" : ""}${platform}-${arch}@${release}`;
+  const react = ["react", "@types/react"].map((name) => `${name}@${devDependencies[name]}`);
+  writeFileSync(join(shell.cwd, "package.json"), '{ "type": "module" }');
+  await shell.run(["npm", "install", source, node, ...react]);
+  expect(await shell.run(["npx", "--no", "--", "node", "--version"])).toContain(`v${release}`);
+}
+
+async function expectItWorks(shell) {
+  const npx = (...args) => ["npx", "--no", "--", ...args];
+  const cluster = shell.start(npx(name, "start"), { NODES: "2" });
+  expect(await shell.run(npx(name, "--version"))).toBe(version);
+  expect(await shell.run(npx(name, "--help"))).toMatch(/^Usage: socketio-cluster-kit/);
+
+  const list = `const names = {};
+    for (const entry of ${JSON.stringify(Object.keys(EXPORTS))}) names[entry] = Object.keys(await import("${name}/" + entry));
+    console.log(JSON.stringify(names));`;
+  expect(JSON.parse(await shell.run(npx("node", "--input-type=module", "-e", list)))).toEqual(
+    EXPORTS,
+  );
+
+  writeFileSync(join(shell.cwd, "consumer.ts"), CONSUMER);
+  const tsc = [process.execPath, join(ROOT, "node_modules/typescript/bin/tsc")];
+  await shell.run([...tsc, "--noEmit", "--strict", "--module", "nodenext", "consumer.ts"]);
+
+  const { https } = await cluster.ready();
+  const state = (file) => join(shell.cwd, ".local", file);
+  const site = new Site(
+    https,
+    { JWT_SECRET_FILE: state("jwt-secret") },
+    readFileSync(state("cert.pem"), "utf8"),
+  );
+  expect((await site.request("/")).body).toContain('<div id="root">');
+  const { socket } = await site.connect("otter");
+  const heard = new Promise((resolve) => socket.once("messages", resolve));
+  await site.publish("user:otter", "notice", { text: "Installed" });
+  expect(await heard).toMatchObject({ messages: [{ data: { text: "Installed" } }] });
+  await site.close();
+}
+
+test.describe.configure({ timeout: 400_000 });
+
+test("the tarball installs and runs on the oldest supported Node", async ({ shell }) => {
+  const [{ filename }] = JSON.parse(
+    await shell.run(["npm", "pack", "--json", "--pack-destination", shell.cwd], {}, ROOT),
+  );
+  await install(shell, `./${filename}`, "20.19.0");
+  await expectItWorks(shell);
+});
+
+test("a git URL installs and runs on the Node of the Dockerfile", async ({ shell }) => {
+  const repository = join(shell.cwd, "repository");
+  mkdirSync(repository);
+  await shell.clone(repository);
+  const [, release] = /FROM node:(\d+)/.exec(readFileSync(join(ROOT, "Dockerfile"), "utf8"));
+  await install(shell, `git+${pathToFileURL(repository)}`, release);
+  await expectItWorks(shell);
+});
