@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { parse } from "dotenv";
+import { decodeText } from "../checks/text.js";
 
 export type Environment = Record<string, string | undefined>;
 
@@ -12,17 +13,10 @@ export class ConfigError extends Error {
   }
 }
 
-/** Reads text as editors save it: UTF-8, or the UTF-16 that PowerShell's `>` writes. */
 export function readText(path: string): string {
-  const bytes = readFileSync(path);
-  const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
-  const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
-  const encoding = littleEndian ? "utf-16le" : bigEndian ? "utf-16be" : "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    throw new ConfigError([`${path} is neither UTF-8 nor UTF-16. Save it as UTF-8.`]);
-  }
+  const text = decodeText(readFileSync(path));
+  if (text !== undefined) return text;
+  throw new ConfigError([`${path} is neither UTF-8 nor UTF-16. Save it as UTF-8.`]);
 }
 
 /** The process's environment over the `.env` file, trimmed. An empty value counts as unset. */

@@ -1,0 +1,27 @@
+import { KitError } from "../../../protocol/kit/errors.js";
+
+export type Awaitable<T> = T | PromiseLike<T>;
+
+const HOOK_MS = 5000;
+
+/**
+ * Runs a function of the app's. It may throw a `KitError` to choose the answer. If it fails in any
+ * other way, or hangs, that says nothing about the request: the caller is told to try again.
+ */
+export async function callHook<T>(name: string, hook: () => Awaitable<T>): Promise<T> {
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    const result = hook();
+    if (typeof (result as PromiseLike<T> | undefined)?.then !== "function") return result as T;
+    return await new Promise<T>((resolve, reject) => {
+      timer = setTimeout(() => reject(new Error(`No answer within ${HOOK_MS} ms.`)), HOOK_MS);
+      (result as PromiseLike<T>).then(resolve, reject);
+    });
+  } catch (cause) {
+    if (cause instanceof KitError) throw cause;
+    const message = `The server's ${name} failed. Try again.`;
+    throw new KitError("unavailable", message, { retryAfter: 1, cause });
+  } finally {
+    clearTimeout(timer);
+  }
+}

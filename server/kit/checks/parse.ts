@@ -1,0 +1,59 @@
+import type { z } from "zod";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { assertJson } from "../../../protocol/kit/json.js";
+
+/** Returns what `schema` makes of `value`, or throws `invalid` with the path of the first fault. */
+export function parse<Schema extends z.ZodType>(
+  schema: Schema,
+  value: unknown,
+  ...path: (string | number)[]
+): z.output<Schema> {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  const field = [...path, ...(issue?.path ?? [])].map(String).join(".").slice(0, 200);
+  const problem = issue?.message.replace(/^Invalid input: /, "").slice(0, 300);
+  throw new KitError("invalid", `${field || "The request"}: ${problem}.`, { field });
+}
+
+/** Looks a name up in a part of the contract, and never in its prototype. */
+export function declared<T>(
+  declarations: Record<string, T> | undefined,
+  name: string,
+  kind: string,
+  field: string,
+): T {
+  if (declarations && Object.hasOwn(declarations, name)) return declarations[name] as T;
+  const message = `The ${kind} ${JSON.stringify(name)} is not declared. Add it to the contract.`;
+  throw new KitError("invalid", message, { field });
+}
+
+/** Data that has passed its schema, with its JSON and that text's size. */
+export interface Payload {
+  value: unknown;
+  json: string;
+  bytes: number;
+}
+
+/** Checks data from anyone, a client or server code: it must be JSON, valid and small enough. */
+export function checkPayload(
+  schema: z.ZodType,
+  given: unknown,
+  field: string,
+  maxBytes: number,
+): Payload {
+  assertJson(given, field);
+  // JSON has no undefined, so a sender may have left out null or written it for "nothing".
+  const isNothing = given === undefined || given === null;
+  const nothing = isNothing && schema.safeParse(undefined).success ? undefined : null;
+  const value = parse(schema, isNothing ? nothing : given, field) ?? null;
+  // A schema may transform its input into something that JSON would mangle.
+  if (value !== given) assertJson(value, field);
+  const json = JSON.stringify(value);
+  const bytes = Buffer.byteLength(json);
+  if (bytes > maxBytes) {
+    const message = `${field} is ${bytes} bytes, and MAX_MESSAGE_BYTES allows ${maxBytes}.`;
+    throw new KitError("too_large", message, { field });
+  }
+  return { value, json, bytes };
+}

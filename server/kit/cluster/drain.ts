@@ -1,0 +1,46 @@
+import type { Server } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Goodbye } from "../../../protocol/kit/wire.js";
+import type { Session } from "../sessions/session.js";
+
+/** Time for the balancer to learn that this node is going. Until then it still sends requests. */
+const LINGER_MS = 2000;
+/** A few clients need not take the whole time. */
+const MS_PER_CLIENT = 50;
+const STEP_MS = 50;
+
+const GOODBYE: Goodbye = { code: "draining", message: "This node is shutting down.", retry: true };
+
+/** Moves clients off gradually, and lets requests finish. Resolves within `seconds`. */
+export async function drain(
+  seconds: number,
+  server: Server,
+  sessions: Set<Session>,
+  endWaits: () => void,
+): Promise<void> {
+  const start = performance.now();
+  const elapsed = (): number => performance.now() - start;
+  const total = sessions.size;
+  const moveMs = Math.min(seconds * 600, total * MS_PER_CLIENT);
+  // Four fifths in, whoever still waits for a command is answered with its status so far.
+  const patience = setTimeout(endWaits, seconds * 800);
+
+  while (elapsed() < seconds * 900 && (sessions.size > 0 || elapsed() < LINGER_MS)) {
+    const mayStay = Math.floor(total * Math.max(0, 1 - elapsed() / (moveMs || 1)));
+    const staying = [...sessions].filter((session) => !session.isLeaving);
+    for (const session of staying.slice(mayStay)) session.dismissWhenIdle(GOODBYE);
+    await sleep(STEP_MS);
+  }
+  for (const session of sessions) session.dismiss(GOODBYE);
+
+  let closed = false;
+  server.close(() => (closed = true));
+  // Even with no time to spend, one step lets the goodbyes leave.
+  do {
+    if (seconds === 0) endWaits();
+    await sleep(STEP_MS);
+    server.closeIdleConnections();
+  } while (!closed && elapsed() < seconds * 1000);
+  clearTimeout(patience);
+  server.closeAllConnections();
+}

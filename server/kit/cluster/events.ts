@@ -1,0 +1,116 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { z } from "zod";
+import type { Contract } from "../../../protocol/kit/contract.js";
+import type { Batch } from "../../../protocol/kit/wire.js";
+import { checkPayload, declared } from "../checks/parse.js";
+import type { Config } from "../config/settings.js";
+import type { Hub } from "../delivery/hub.js";
+import { follow } from "../delivery/listener.js";
+import type { Publisher } from "../delivery/publisher.js";
+import { EVENTS_TOPIC } from "../delivery/reserved.js";
+import type { Log } from "../telemetry/log.js";
+import type { Self } from "./self.js";
+
+type Declared<C extends Contract> = C extends { clusterEvents: infer Schemas } ? Schemas : object;
+
+type Heard<C extends Contract> = { [N in keyof Declared<C>]: z.output<Declared<C>[N]> } & {
+  "node:joined": { id: string };
+  "node:left": { id: string };
+  /** This node has missed events for good. Drop whatever they keep fresh, such as a cache. */
+  reset: null;
+};
+
+/** The app's events between nodes. Every node hears each once and in one order, the sender too. */
+export interface ClusterEvents<C extends Contract> {
+  /**
+   * Resolves when the event is stored. With `local`, only this node's listeners hear it, at once.
+   *
+   * @example
+   * await kit.events.emit("priceChanged", { product: "tea" });
+   */
+  emit<N extends keyof Declared<C> & string>(
+    name: N,
+    data: z.input<Declared<C>[N]>,
+    options?: { local?: boolean },
+  ): Promise<void>;
+  /** Returns a function that removes the listener. */
+  on<N extends keyof Heard<C> & string>(
+    name: N,
+    listener: (data: Heard<C>[N], source: { node: string }) => unknown,
+  ): () => void;
+}
+
+type Listener = (data: never, source: { node: string }) => unknown;
+
+const BUILT_IN = ["node:joined", "node:left", "reset"];
+/** How long an event waits out an outage of Redis, and how many may. */
+const PATIENCE_MS = 30_000;
+const MAX_WAITING = 10_000;
+
+export class EventBus {
+  readonly #listeners = new Map<string, Set<Listener>>();
+  #sent: Promise<unknown> = Promise.resolve();
+  #waiting = 0;
+
+  constructor(
+    private readonly config: Config,
+    private readonly contract: Contract,
+    private readonly self: Self,
+    private readonly publisher: Publisher,
+    private readonly log: Log,
+    hub: Hub,
+    private readonly stopped: AbortSignal,
+  ) {
+    follow(hub, EVENTS_TOPIC, (batch) => this.#hear(batch), stopped);
+  }
+
+  async emit(name: string, given: unknown, { local = false } = {}): Promise<void> {
+    const schema = declared(this.contract.clusterEvents, name, "cluster event", "name");
+    const { value, json } = checkPayload(schema, given, "data", this.config.MAX_MESSAGE_BYTES);
+    if (local) return this.#tell(name, value, this.self.id);
+
+    // One at a time, so that an event which has to be sent again is not overtaken.
+    const until = performance.now() + (this.#waiting++ < MAX_WAITING ? PATIENCE_MS : 0);
+    const event = { node: this.self.id, data: JSON.parse(json) as unknown };
+    const sending = this.#sent.then(() => this.#send(name, event, until));
+    this.#sent = sending.catch(() => {}).finally(() => this.#waiting--);
+    return sending;
+  }
+
+  on(name: string, listener: Listener): () => void {
+    if (!BUILT_IN.includes(name))
+      declared(this.contract.clusterEvents, name, "cluster event", "name");
+    const listeners = (this.#listeners.get(name) ?? new Set<Listener>()).add(listener);
+    this.#listeners.set(name, listeners);
+    return () => void listeners.delete(listener);
+  }
+
+  async #send(name: string, event: object, until: number): Promise<void> {
+    const id = randomUUID();
+    for (;;) {
+      try {
+        return await this.publisher.announce(EVENTS_TOPIC, name, event, id);
+      } catch (error) {
+        if (performance.now() > until || this.stopped.aborted) throw error;
+        await sleep(250);
+      }
+    }
+  }
+
+  #hear({ messages, reset }: Batch): void {
+    if (reset) this.#tell("reset", null, this.self.id);
+    for (const { event, data: sent } of messages) {
+      const { node, data } = sent as { node: string; data: unknown };
+      this.#tell(event, data, node);
+    }
+  }
+
+  #tell(name: string, data: unknown, node: string): void {
+    for (const listener of [...(this.#listeners.get(name) ?? [])]) {
+      new Promise((resolve) => resolve(listener(data as never, { node }))).catch((err: unknown) =>
+        this.log.error({ err, event: name }, "a cluster event's listener failed"),
+      );
+    }
+  }
+}

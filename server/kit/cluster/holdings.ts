@@ -1,0 +1,78 @@
+import { EventEmitter } from "node:events";
+import type { Store } from "../redis/store.js";
+
+const CLAIMS_PER_CALL = 500;
+
+/** The forms that holdings.lua reads. */
+export const claims = {
+  connection: (user: string, id: string, node: string): string =>
+    JSON.stringify(["connection", user, id, node, Date.now()]),
+  presence: (topic: string, user: string, connection: string): string =>
+    JSON.stringify(["presence", topic, user, connection]),
+  command: (id: string, connection: string): string => JSON.stringify(["command", id, connection]),
+};
+
+/**
+ * What this node's connections hold in Redis. The set here is the truth: after any doubt, Redis is
+ * made to match it. That one repair covers a lost call, a flush, and being taken for dead.
+ */
+export class Holdings extends EventEmitter<{ repaired: [] }> {
+  readonly #claims = new Set<string>();
+  #inDoubt = false;
+  #repairing = false;
+
+  constructor(
+    private readonly store: Store,
+    readonly owner: string,
+  ) {
+    super();
+  }
+
+  hold(claim: string): void {
+    this.#claims.add(claim);
+    this.store.call("hold", this.owner, [claim]).catch(() => this.doubt());
+  }
+
+  drop(claim: string): void {
+    if (!this.#claims.delete(claim)) return;
+    this.store.call("drop", this.owner, [claim]).catch(() => this.doubt());
+  }
+
+  /** Another operation holds this claim in Redis. */
+  note(claim: string): void {
+    this.#claims.add(claim);
+  }
+
+  /** Another operation has dropped it. */
+  forget(claim: string): void {
+    this.#claims.delete(claim);
+  }
+
+  doubt(): void {
+    this.#inDoubt = true;
+  }
+
+  /** Called after each heartbeat, when the lease is known to be there. */
+  async repair(): Promise<void> {
+    if (!this.#inDoubt || this.#repairing) return;
+    this.#inDoubt = false;
+    this.#repairing = true;
+    try {
+      const stored = new Set(await this.store.call<string[]>("claims", this.owner));
+      const missing = [...this.#claims].filter((claim) => !stored.has(claim));
+      const stale = [...stored].filter((claim) => !this.#claims.has(claim));
+      await Promise.all([...this.#inParts("hold", missing), ...this.#inParts("drop", stale)]);
+      this.emit("repaired");
+    } catch {
+      this.doubt();
+    } finally {
+      this.#repairing = false;
+    }
+  }
+
+  *#inParts(operation: string, all: string[]): Iterable<Promise<void>> {
+    for (let start = 0; start < all.length; start += CLAIMS_PER_CALL) {
+      yield this.store.call(operation, this.owner, all.slice(start, start + CLAIMS_PER_CALL));
+    }
+  }
+}

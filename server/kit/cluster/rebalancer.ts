@@ -1,0 +1,84 @@
+import type { Peer } from "./registry.js";
+
+/** How far from the mean a node may be before anything moves. */
+const TOLERANCE = 0.08;
+const MIN_EXCESS = 10;
+const CONFIRM_MS = 2500;
+const SHED_MS = 20_000;
+/** Time for a client that was sent away to arrive elsewhere, and to be counted there. */
+const TRANSIT_MS = 5000;
+const GIVE_UP_MS = 10 * 60_000;
+
+interface Plan {
+  startedAt: number;
+  quota: number;
+  shed: number;
+  /** The connections of each emptier node at the start. */
+  receivers: Map<string, number>;
+}
+
+/** Decides how many clients this node sends away. It has no I/O and no clock of its own. */
+export class Rebalancer {
+  #plan?: Plan;
+  #crowdedSince?: number;
+  #restUntil = 0;
+
+  constructor(private readonly onGiveUp: () => void) {}
+
+  get shedding(): boolean {
+    return this.#plan !== undefined;
+  }
+
+  /** Called with each heartbeat's view of the cluster. Returns how many clients to move now. */
+  step(id: string, peers: Peer[], now: number): number {
+    const ready = peers.filter((peer) => peer.state === "ready");
+    this.#plan ??= this.#consider(id, ready, now);
+    const plan = this.#plan;
+    if (!plan) return 0;
+
+    const elapsed = now - plan.startedAt;
+    const receivers = ready.filter((peer) => plan.receivers.has(peer.id));
+    const gained =
+      sum(receivers) - receivers.reduce((all, { id }) => all + (plan.receivers.get(id) ?? 0), 0);
+    const shouldHaveArrived = plan.quota * Math.min(1, (elapsed - TRANSIT_MS) / SHED_MS);
+    const comeBack = shouldHaveArrived >= 2 && gained < shouldHaveArrived / 4;
+    if (receivers.length === 0 || comeBack || elapsed > SHED_MS + TRANSIT_MS) {
+      const givesUp = comeBack && receivers.length > 0;
+      this.#plan = this.#crowdedSince = undefined;
+      this.#restUntil = now + (givesUp ? GIVE_UP_MS : TRANSIT_MS);
+      if (givesUp) this.onGiveUp();
+      return 0;
+    }
+    const due = Math.ceil(plan.quota * Math.min(1, elapsed / SHED_MS)) - plan.shed;
+    plan.shed += due;
+    return due;
+  }
+
+  #consider(id: string, ready: Peer[], now: number): Plan | undefined {
+    const mean = sum(ready) / ready.length;
+    const excess = (ready.find((peer) => peer.id === id)?.connections ?? 0) - mean;
+    const isUneven = ready.some((peer) => Math.abs(peer.connections - mean) > mean * TOLERANCE);
+    const isCrowded = isUneven && excess >= Math.max(MIN_EXCESS, mean * 0.02);
+    this.#crowdedSince =
+      isCrowded && now >= this.#restUntil ? (this.#crowdedSince ?? now) : undefined;
+    if (this.#crowdedSince === undefined || now - this.#crowdedSince < CONFIRM_MS) return;
+    const emptier = ready.filter((peer) => peer.connections < mean);
+    const receivers = new Map(emptier.map((peer) => [peer.id, peer.connections]));
+    return { startedAt: now, quota: Math.floor(excess), shed: 0, receivers };
+  }
+}
+
+/**
+ * Whether this node should turn handshakes away, so that the balancer tries an emptier one. After
+ * a reload nginx counts every node as empty, and would send two clients in three straight back.
+ */
+export function isFull(id: string, peers: Peer[]): boolean {
+  const ready = peers.filter((peer) => peer.state === "ready");
+  if (!ready.some((peer) => peer.shedding)) return false;
+  const mine = ready.find((peer) => peer.id === id)?.connections ?? 0;
+  return mine > sum(ready) / ready.length;
+}
+
+function sum(peers: Peer[]): number {
+  return peers.reduce((all, peer) => all + peer.connections, 0);
+}

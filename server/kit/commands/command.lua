@@ -1,0 +1,109 @@
+-- A command's record and its changes of state.
+--
+-- cmd:<id>         hash: see `operations.command`
+-- status:<id>      list of its latest statuses as JSON, the newest last
+-- q:<destination>  sorted set: id -> order of acceptance, for those that wait
+-- deadlines        sorted set: id -> when it expires, for those that are not final
+-- ci:<identity>    string: the command that a sender's own id stands for
+
+local DEADLINES = PREFIX .. "deadlines"
+local STATUSES_KEPT = 100
+
+local function loadCommand(id)
+  local key = PREFIX .. "cmd:" .. id
+  local values = redis.call("HMGET", key, "state", "destination", "from", "name", "expiresAt", "order", "identity", "owner", "claim")
+  if not values[1] then
+    return nil
+  end
+  return {
+    id = id,
+    key = key,
+    state = values[1],
+    destination = values[2],
+    from = values[3],
+    name = values[4],
+    expiresAt = tonumber(values[5]),
+    order = values[6],
+    identity = values[7],
+    owner = values[8],
+    claim = values[9],
+  }
+end
+
+local function isOpen(command)
+  return command.state == "queued" or command.state == "delivered"
+end
+
+-- `detail` is more JSON fields, with their leading comma.
+local function setStatus(command, state, detail)
+  local statuses = PREFIX .. "status:" .. command.id
+  local json = '{"id":"' .. command.id .. '","state":"' .. state .. '"' .. (detail or "") .. "}"
+  if state ~= command.state then
+    run.commandStates[#run.commandStates + 1] = state
+  end
+  command.state = state
+  redis.call("HSET", command.key, "state", state)
+  local version = redis.call("HINCRBY", command.key, "version", 1)
+  if redis.call("RPUSH", statuses, json) > STATUSES_KEPT then
+    redis.call("LPOP", statuses)
+  end
+  if version == 1 or not isOpen(command) then
+    local ends = int((isOpen(command) and command.expiresAt or now) + limits.statusMs)
+    redis.call("PEXPIREAT", command.key, ends)
+    redis.call("PEXPIREAT", statuses, ends)
+    if command.identity then
+      redis.call("SET", PREFIX .. "ci:" .. command.identity, command.id, "PXAT", ends)
+    end
+  end
+  signal('["status",' .. version .. "," .. json .. "]")
+  return json
+end
+
+local function enqueue(command)
+  local queue = PREFIX .. "q:" .. command.destination
+  local life = command.expiresAt + limits.statusMs - now
+  redis.call("ZADD", queue, command.order, command.id)
+  if redis.call("PTTL", queue) < life then
+    redis.call("PEXPIRE", queue, int(life))
+  end
+  signal('["queued",' .. quote(command.destination) .. "]")
+  return setStatus(command, "queued")
+end
+
+local function finish(command, state, detail)
+  redis.call("ZREM", PREFIX .. "q:" .. command.destination, command.id)
+  redis.call("ZREM", DEADLINES, command.id)
+  if command.claim then
+    redis.call("SREM", PREFIX .. "own:" .. command.owner, command.claim)
+  end
+  redis.call("HDEL", command.key, "delivery", "owner", "claim")
+  setStatus(command, state, detail)
+end
+
+-- The command as it is now: past its deadline it is expired, swept or not.
+local function currentCommand(id)
+  local command = loadCommand(id)
+  if command and isOpen(command) and command.expiresAt <= now then
+    finish(command, "expired")
+  end
+  return command
+end
+
+-- The connection that had the command is gone.
+local function requeue(id, claim)
+  local command = currentCommand(id)
+  if command and command.state == "delivered" and command.claim == claim then
+    redis.call("HDEL", command.key, "owner", "claim")
+    enqueue(command)
+  end
+end
+
+-- Answers whether more are due than `limit`.
+local function sweepDeadlines(limit)
+  local due = redis.call("ZRANGEBYSCORE", DEADLINES, 0, int(now), "LIMIT", 0, limit)
+  for _, id in ipairs(due) do
+    currentCommand(id)
+    redis.call("ZREM", DEADLINES, id)
+  end
+  return #due == limit
+end

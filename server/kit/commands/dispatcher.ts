@@ -1,0 +1,168 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { isFinal, type CommandDelivery } from "../../../protocol/kit/wire.js";
+import { claims, type Holdings } from "../cluster/holdings.js";
+import type { Config } from "../config/settings.js";
+import type { Feed } from "../redis/feed.js";
+import type { Store } from "../redis/store.js";
+import type { Commands } from "./commands.js";
+
+const WAIT_FOR_ROOM_MS = 50;
+const SOON_MS = 5000;
+
+/** A connection that takes commands. */
+export interface Device {
+  readonly socketId: string;
+  readonly userId: string;
+  readonly unsent: number;
+  hand(command: CommandDelivery): void;
+}
+
+interface Slots {
+  concurrency: number;
+  /** The name of each unanswered command, by id. */
+  held: Map<string, string>;
+}
+
+interface Destination {
+  id: string;
+  /** In the order in which they get their turn. */
+  devices: Map<Device, Slots>;
+  mayHaveCommands: boolean;
+  taking: boolean;
+}
+
+/** Takes commands from Redis for this node's devices, as they have room. Nodes compete freely. */
+export class Dispatcher {
+  readonly #destinations = new Map<string, Destination>();
+  /** The destination of each command that a device here holds. */
+  readonly #held = new Map<string, Destination>();
+
+  constructor(
+    private readonly config: Config,
+    private readonly store: Store,
+    private readonly commands: Commands,
+    private readonly holdings: Holdings,
+    feed: Feed,
+  ) {
+    feed.on("queued", (id) => this.#wake(this.#destinations.get(id)));
+    feed.on("status", (_version, status) => {
+      if (isFinal(status)) this.settle(status.id);
+    });
+    // A repair follows every gap and every failed call, and either may have hidden a signal.
+    holdings.on("repaired", () => {
+      for (const id of this.#held.keys()) this.#checkHeld(id);
+      for (const destination of this.#destinations.values()) this.#wake(destination);
+    });
+  }
+
+  /** A `concurrency` of 0 gives it no more, and leaves it those that it has. */
+  serve(device: Device, concurrency: number): void {
+    const id = device.userId;
+    let destination = this.#destinations.get(id);
+    destination ??= { id, devices: new Map(), mayHaveCommands: true, taking: false };
+    const held = destination.devices.get(device)?.held ?? new Map<string, string>();
+    destination.devices.set(device, { concurrency, held });
+    this.#destinations.set(id, destination);
+    this.#wake(destination);
+  }
+
+  /** How many commands the device has not answered, or undefined if it does not serve. */
+  unanswered(device: Device): number | undefined {
+    return this.#destinations.get(device.userId)?.devices.get(device)?.held.size;
+  }
+
+  nameOf(device: Device, id: string): string | undefined {
+    return this.#destinations.get(device.userId)?.devices.get(device)?.held.get(id);
+  }
+
+  /** The device's unanswered commands go out again. */
+  remove(device: Device): void {
+    const destination = this.#destinations.get(device.userId);
+    const slots = destination?.devices.get(device);
+    if (!destination || !slots) return;
+    destination.devices.delete(device);
+    if (destination.devices.size === 0) this.#destinations.delete(destination.id);
+    for (const id of slots.held.keys()) {
+      if (![...destination.devices.values()].some(({ held }) => held.has(id)))
+        this.#held.delete(id);
+      this.holdings.drop(claims.command(id, device.socketId));
+    }
+  }
+
+  /** The command is final, so its slot is free. */
+  settle(id: string): void {
+    const destination = this.#held.get(id);
+    if (!destination) return;
+    this.#held.delete(id);
+    for (const [device, { held }] of destination.devices) {
+      if (held.delete(id)) this.holdings.forget(claims.command(id, device.socketId));
+    }
+    void this.#pump(destination);
+  }
+
+  #checkHeld(id: string): void {
+    this.commands.find(id).then(
+      (record) => {
+        const status = record?.versions[0]?.status;
+        // Queued again means that this node was taken for dead, and holds it no longer.
+        if (status?.state !== "delivered") this.settle(id);
+      },
+      () => this.holdings.doubt(),
+    );
+  }
+
+  #wake(destination: Destination | undefined): void {
+    if (!destination) return;
+    destination.mayHaveCommands = true;
+    void this.#pump(destination);
+  }
+
+  async #pump(destination: Destination): Promise<void> {
+    if (destination.taking) return;
+    destination.taking = true;
+    try {
+      while (destination.mayHaveCommands) {
+        const free = [...destination.devices].filter(
+          ([, slots]) => slots.held.size < slots.concurrency,
+        );
+        if (free.length === 0) break;
+        const next = free.find(([device]) => device.unsent <= this.config.MAX_BUFFER_BYTES / 4);
+        if (next) await this.#take(destination, ...next);
+        else await sleep(WAIT_FOR_ROOM_MS, undefined, { ref: false });
+      }
+    } catch {
+      this.holdings.doubt();
+    }
+    destination.taking = false;
+  }
+
+  async #take(destination: Destination, device: Device, slots: Slots): Promise<void> {
+    destination.mayHaveCommands = false;
+    // To the back of the line.
+    destination.devices.delete(device);
+    destination.devices.set(device, slots);
+    const [deliveries, stillWaiting] = await this.store.call<[string[], number]>(
+      "take",
+      this.holdings.owner,
+      destination.id,
+      device.socketId,
+      slots.concurrency - slots.held.size,
+      this.config.MAX_BUFFER_BYTES / 4,
+    );
+    if (stillWaiting > 0) destination.mayHaveCommands = true;
+    for (const json of deliveries) {
+      const command = JSON.parse(json) as CommandDelivery;
+      const claim = claims.command(command.id, device.socketId);
+      this.holdings.note(claim);
+      if (!destination.devices.has(device)) {
+        this.holdings.drop(claim);
+        continue;
+      }
+      slots.held.set(command.id, command.command);
+      this.#held.set(command.id, destination);
+      device.hand(command);
+      // Its end may have been heard before this answer came.
+      if (command.expiresAt < Date.now() + SOON_MS) this.#checkHeld(command.id);
+    }
+  }
+}

@@ -1,0 +1,134 @@
+import { KitError } from "../../../protocol/kit/errors.js";
+import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
+import type { Feed } from "../redis/feed.js";
+import type { Commands, Version } from "./commands.js";
+
+const RETRY_MS = 500;
+const POLL_MS = 100;
+
+interface Watcher {
+  id: string;
+  version: number;
+  onStatus(version: Version): void;
+  onEnd(error?: KitError): void;
+  timer?: NodeJS.Timeout;
+}
+
+export interface Waiting {
+  status: Promise<CommandStatus>;
+  cancel: () => void;
+}
+
+/** Those who wait for a command's statuses. Without a feed, as in a worker, they poll. */
+export class Watchers {
+  readonly #watchers = new Map<string, Set<Watcher>>();
+  #closed = false;
+
+  constructor(
+    private readonly commands: Commands,
+    private readonly feed?: Feed,
+  ) {
+    feed?.on("status", (version, status) => {
+      for (const watcher of this.#watchers.get(status.id) ?? []) {
+        if (version > watcher.version + 1) this.#read(watcher);
+        else this.#tell(watcher, { version, status });
+      }
+    });
+    feed?.on("gap", () => this.#all().forEach((watcher) => this.#read(watcher)));
+  }
+
+  /**
+   * Reports each status after version `after`, in order. `onEnd` is called once, unless the
+   * returned function is called first: after the final status, with an error, or at shutdown.
+   */
+  watch(
+    id: string,
+    after: number,
+    onStatus: Watcher["onStatus"],
+    onEnd: Watcher["onEnd"],
+  ): () => void {
+    const watcher: Watcher = { id, version: after, onStatus, onEnd };
+    // Listen, then read: a status between the two would otherwise be in neither.
+    this.#watchers.set(id, (this.#watchers.get(id) ?? new Set<Watcher>()).add(watcher));
+    if (this.#closed) queueMicrotask(() => this.#end(watcher));
+    else this.#read(watcher);
+    return () => void this.#remove(watcher);
+  }
+
+  /** `status` is the final one, or the latest when the time is up or the wait is cancelled. */
+  wait(first: Version, seconds: number): Waiting {
+    let latest = first.status;
+    let cancel = (): void => {};
+    const status = new Promise<CommandStatus>((resolve, reject) => {
+      if (isFinal(latest) || seconds === 0) return resolve(latest);
+      const end = (error?: KitError): void => {
+        stop();
+        clearTimeout(timer);
+        if (error) reject(error);
+        else resolve(latest);
+      };
+      const stop = this.watch(latest.id, first.version, (next) => (latest = next.status), end);
+      const timer = setTimeout(end, seconds * 1000);
+      cancel = () => end();
+    });
+    return { status, cancel };
+  }
+
+  /** Ends every wait, and every later one at once. */
+  close(): void {
+    this.#closed = true;
+    for (const watcher of this.#all()) this.#end(watcher);
+  }
+
+  #read(watcher: Watcher): void {
+    const again = (delay: number): void => {
+      clearTimeout(watcher.timer);
+      if (this.#has(watcher)) watcher.timer = setTimeout(() => this.#read(watcher), delay);
+    };
+    const asked = watcher.version;
+    this.commands.find(watcher.id, asked).then(
+      (record) => {
+        if (!record) {
+          return this.#end(watcher, new KitError("not_found", "Redis no longer has this command."));
+        }
+        // Redis fell back, and will use these version numbers again.
+        const newest = record.versions.at(-1) as Version;
+        if (newest.version < asked) watcher.version = newest.version - 1;
+        for (const version of record.versions) this.#tell(watcher, version);
+        if (isFinal(newest.status) && this.#has(watcher)) {
+          watcher.onStatus(newest);
+          this.#end(watcher);
+        }
+        if (!this.feed) again(POLL_MS);
+      },
+      () => again(RETRY_MS),
+    );
+  }
+
+  #tell(watcher: Watcher, next: Version): void {
+    if (next.version <= watcher.version || !this.#has(watcher)) return;
+    watcher.version = next.version;
+    watcher.onStatus(next);
+    if (isFinal(next.status)) this.#end(watcher);
+  }
+
+  #end(watcher: Watcher, error?: KitError): void {
+    if (this.#remove(watcher)) watcher.onEnd(error);
+  }
+
+  #remove(watcher: Watcher): boolean {
+    clearTimeout(watcher.timer);
+    const watchers = this.#watchers.get(watcher.id);
+    if (!watchers?.delete(watcher)) return false;
+    if (watchers.size === 0) this.#watchers.delete(watcher.id);
+    return true;
+  }
+
+  #has(watcher: Watcher): boolean {
+    return this.#watchers.get(watcher.id)?.has(watcher) ?? false;
+  }
+
+  #all(): Watcher[] {
+    return [...this.#watchers.values()].flatMap((watchers) => [...watchers]);
+  }
+}

@@ -1,0 +1,98 @@
+import { randomUUID } from "node:crypto";
+import type { Contract } from "../../../protocol/kit/contract.js";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { MAX_BATCH } from "../../../protocol/kit/limits.js";
+import { publishRequest, sendRequest } from "../../../protocol/kit/requests.js";
+import type { Receipt } from "../../../protocol/kit/wire.js";
+import { checkPayload, declared, parse, type Payload } from "../checks/parse.js";
+import type { Config } from "../config/settings.js";
+import type { Store } from "../redis/store.js";
+import type { Metrics } from "../telemetry/metrics.js";
+import { assertPublishable } from "./reserved.js";
+
+/** A message that has passed every check but the access rules. */
+export interface Draft {
+  topic: string;
+  event: string;
+  data: Payload;
+  id?: string;
+  /** What an error's `field` begins with: "2." for the third of an array. */
+  path: string;
+}
+
+/** The way in for every message, whether from a socket, a route, server code or a worker. */
+export class Publisher {
+  constructor(
+    private readonly config: Config,
+    private readonly contract: Contract,
+    private readonly store: Store,
+    private readonly metrics?: Metrics,
+  ) {}
+
+  /** Checks one request, or an array of them. */
+  check(request: unknown): Draft[] {
+    if (!Array.isArray(request)) return [this.#checkOne(request)];
+    if (request.length > MAX_BATCH) {
+      throw new KitError("invalid", `An array may hold ${MAX_BATCH} messages. Split it.`);
+    }
+    return request.map((entry, index) => this.#checkOne(entry, index));
+  }
+
+  /** Stores all or none, in order, and after those of every earlier call. */
+  async publish(drafts: Draft[], from: string | null): Promise<Receipt[]> {
+    const ids = drafts.map(({ id }) => id ?? randomUUID());
+    const messages = drafts.map(({ topic, event, data, id }, index) => {
+      const message = [topic, fieldsOf(ids[index] as string, event, data.json, from)];
+      // Nobody can repeat an id that they have not been told yet.
+      if (id !== undefined) message.push(JSON.stringify([from, topic, id]));
+      return message;
+    });
+    const seqs = await this.store.call<number[]>("publish", messages);
+    this.metrics?.publishes.inc(seqs.filter((seq) => seq > 0).length);
+    return seqs.map((seq, index) => {
+      const id = ids[index] as string;
+      return seq > 0 ? { id, seq } : { id, seq: -seq, duplicate: true };
+    });
+  }
+
+  /** Publishes to one of the kit's own topics. */
+  async announce(topic: string, event: string, data: object, id?: string): Promise<void> {
+    const fields = fieldsOf(id ?? randomUUID(), event, JSON.stringify(data), null);
+    await this.store.call("publish", [
+      id ? [topic, fields, JSON.stringify([null, topic, id])] : [topic, fields],
+    ]);
+  }
+
+  /** Sends to one connection, or to those that a selector picks. Nothing is kept or replayed. */
+  async send(request: unknown, from: string | null): Promise<void> {
+    const { to, event, data } = parse(sendRequest, request);
+    const fields = fieldsOf(randomUUID(), event, this.#checkData(event, data, "").json, from);
+    let target = to;
+    if ("selector" in to) {
+      const schema = declared(this.contract.selectors, to.selector, "selector", "to.selector");
+      const args = checkPayload(schema, to.args, "to.args", this.config.MAX_MESSAGE_BYTES);
+      target = { selector: to.selector, args: args.value };
+    }
+    await this.store.call("send", JSON.stringify(target), fields);
+  }
+
+  #checkOne(request: unknown, ...index: [number] | []): Draft {
+    const { topic, event, data, id } = parse(publishRequest, request, ...index);
+    const path = index.length > 0 ? `${index[0]}.` : "";
+    assertPublishable(topic, `${path}topic`);
+    return { topic, event, id, path, data: this.#checkData(event, data, path) };
+  }
+
+  #checkData(event: string, data: unknown, path: string): Payload {
+    const schema = declared(this.contract.events, event, "event", `${path}event`);
+    return checkPayload(schema, data, `${path}data`, this.config.MAX_MESSAGE_BYTES);
+  }
+}
+
+function fieldsOf(id: string, event: string, json: string, from: string | null): string {
+  return `${JSON.stringify({ id, event, from }).slice(1, -1)},"data":${json}`;
+}
+
+export function bytesOf(drafts: Draft[]): number {
+  return drafts.reduce((sum, { data }) => sum + data.bytes, 0);
+}

@@ -1,0 +1,21 @@
+// The topics that belong to the kit. The Lua files publish to them by the same names.
+
+import { KitError } from "../../../protocol/kit/errors.js";
+import { PRESENCE_PREFIX } from "../../../protocol/kit/topics.js";
+
+/** The app's cluster events, and nodes joining and leaving. */
+export const EVENTS_TOPIC = "kit:events";
+
+/** Revocations, logouts, removals from a topic, and orders to drain. */
+export const CONTROL_TOPIC = "kit:control";
+
+export function isInternal(topic: string): boolean {
+  return topic.startsWith("kit:");
+}
+
+export function assertPublishable(topic: string, field: string): void {
+  if (isInternal(topic) || topic.startsWith(PRESENCE_PREFIX)) {
+    const message = "Only the kit publishes to topics that begin with kit: or presence:.";
+    throw new KitError("forbidden", message, { field });
+  }
+}

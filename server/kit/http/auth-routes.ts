@@ -1,0 +1,87 @@
+import { parse as parseCookies } from "cookie";
+import type { CookieOptions, Request, Response, Router } from "express";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { loginRequest, userRequest } from "../../../protocol/kit/requests.js";
+import { callHook } from "../checks/hook.js";
+import { parse } from "../checks/parse.js";
+import {
+  allowsGuests,
+  SIGN_IN_MS,
+  SignIns,
+  type Accounts,
+  type Granted,
+} from "../identity/sign-ins.js";
+import type { Parts } from "../parts.js";
+import { readJson } from "./body.js";
+import { requireRole, requireUser } from "./guard.js";
+import { limitGuests, limitLogins } from "./login-limits.js";
+
+export function addAuthRoutes(api: Router, parts: Parts, accounts?: Accounts): void {
+  const { config, control, store } = parts;
+  const signIns = new SignIns(config, store, accounts);
+  const hasLogin = accounts !== undefined && config.JWT_SECRET !== undefined;
+
+  // The prefix stops a plain http page from planting the cookie that https will read.
+  const nameOf = ({ secure }: Request): string =>
+    `${secure ? "__Secure-" : ""}${config.APP_NAME}_refresh`;
+  const cookieOf = (request: Request): string | undefined =>
+    parseCookies(request.headers.cookie ?? "")[nameOf(request)];
+  const grant = (request: Request, response: Response, { answer, cookie }: Granted): void => {
+    response
+      .cookie(nameOf(request), cookie, { ...attributes(request), maxAge: SIGN_IN_MS })
+      .json(answer);
+  };
+
+  api.get("/auth/options", (request, response) => {
+    const session = cookieOf(request) !== undefined;
+    response.json({ login: hasLogin, guests: allowsGuests(config), session });
+  });
+
+  if (hasLogin) {
+    api.post("/auth/login", async (request, response) => {
+      // A form on another site cannot send this type, so it cannot sign a visitor in.
+      if (!request.is("json")) {
+        throw new KitError("invalid", "Send a JSON body, with Content-Type: application/json.");
+      }
+      await readJson(request, response);
+      const { username, password } = parse(loginRequest, request.body);
+      const account = await limitLogins(store, request, username, () =>
+        callHook("accounts.verify", () => accounts.verify(username, password)),
+      );
+      if (!account) throw new KitError("unauthenticated", "The name or the password is wrong.");
+      grant(request, response, await signIns.start(account));
+    });
+  }
+
+  if (allowsGuests(config)) {
+    api.post("/auth/guest", async (request, response) => {
+      await limitGuests(store, request);
+      grant(request, response, await signIns.startGuest(cookieOf(request)));
+    });
+  }
+
+  api.post("/auth/refresh", async (request, response) => {
+    try {
+      grant(request, response, await signIns.refresh(cookieOf(request)));
+    } catch (error) {
+      const isOver = error instanceof KitError && error.code !== "unavailable";
+      if (isOver) response.clearCookie(nameOf(request), attributes(request));
+      throw error;
+    }
+  });
+
+  api.post("/auth/logout", async (request, response) => {
+    await signIns.end(cookieOf(request));
+    response.clearCookie(nameOf(request), attributes(request)).status(204).end();
+  });
+
+  api.post("/auth/revoke", requireUser(parts), async ({ body, user }, response) => {
+    if (parse(userRequest, body).user !== user.id) requireRole(user, ["service", "admin"]);
+    await control.revoke(body);
+    response.status(204).end();
+  });
+}
+
+function attributes({ secure, baseUrl }: Request): CookieOptions {
+  return { httpOnly: true, sameSite: "strict", secure, path: `${baseUrl}/auth` };
+}

@@ -1,0 +1,106 @@
+import type { Request, Response, Router } from "express";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { name } from "../../../protocol/kit/requests.js";
+import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
+import { parse } from "../checks/parse.js";
+import type { Version } from "../commands/commands.js";
+import type { Bearer } from "../identity/control.js";
+import type { Parts } from "../parts.js";
+import { identityOf, requireUser } from "./guard.js";
+
+/** Well below the idle timeouts of proxies. */
+const KEEP_ALIVE_MS = 15_000;
+
+export function addCommandRoutes(api: Router, parts: Parts): void {
+  const { commands, rules } = parts;
+
+  api.post("/commands", requireUser(parts), async (request, response) => {
+    const order = commands.check(request.body);
+    await rules.command(request.user, order);
+    const first = await commands.send(order, request.user.id);
+    const location = `${request.baseUrl}/commands/${first.status.id}`;
+    if (wantsStream(request)) return stream(parts, request, response.location(location), first);
+    const status = await wait(parts, response, first, order.wait);
+    if (!isFinal(status)) response.status(202).location(location);
+    response.json(status);
+  });
+
+  api.get("/commands/:id", requireUser(parts), async (request, response) => {
+    const record = await commands.find(parse(name, request.params.id, "id"));
+    const newest = record?.from === request.user.id ? record.versions[0] : undefined;
+    if (!newest) {
+      throw new KitError("not_found", "You sent no such command, or it ended over 10 minutes ago.");
+    }
+    if (wantsStream(request)) stream(parts, request, response, newest);
+    else response.json(newest.status);
+  });
+}
+
+function wantsStream(request: Request): boolean {
+  return request.headers.accept?.includes("text/event-stream") ?? false;
+}
+
+function wait(
+  parts: Parts,
+  response: Response,
+  first: Version,
+  seconds: number,
+): Promise<CommandStatus> {
+  return new Promise((resolve, reject) => {
+    const waiting = parts.watchers.wait(first, seconds);
+    waiting.status.then(resolve, reject);
+    whileOpen(parts, response, reject, waiting.cancel);
+  });
+}
+
+function stream(parts: Parts, request: Request, response: Response, newest: Version): void {
+  const write = ({ version, status }: Version): void => {
+    // A caller that stops reading is cut off, and can resume from its last event.
+    if (response.writableLength > parts.config.MAX_BUFFER_BYTES) response.destroy();
+    // JSON has no raw line break, so no text in it can start another event.
+    else response.write(`id: ${version}\ndata: ${JSON.stringify(status)}\n\n`);
+  };
+  const end = (error?: KitError): void => {
+    release();
+    response.end(
+      error && `event: error\ndata: ${JSON.stringify({ error: parts.refuse(error) })}\n\n`,
+    );
+  };
+  const lastId = request.get("Last-Event-ID") ?? "";
+  const resumes = /^\d{1,9}$/.test(lastId) && Number(lastId) <= newest.version;
+  // EventSource reconnects whenever a stream ends, until it is told 204.
+  if (resumes && Number(lastId) === newest.version && isFinal(newest.status)) {
+    return void response.status(204).end();
+  }
+
+  response.writeHead(200, { "Content-Type": "text/event-stream", "X-Accel-Buffering": "no" });
+  response.flushHeaders();
+  const after = resumes ? Number(lastId) : newest.version - 1;
+  const stop = parts.watchers.watch(newest.status.id, after, write, end);
+  const keepAlive = setInterval(() => response.write(":\n\n"), KEEP_ALIVE_MS);
+  const release = (): void => {
+    stop();
+    clearInterval(keepAlive);
+  };
+  whileOpen(parts, response, (error) => void (response.writableEnded || end(error)), release);
+}
+
+/** Calls `expel` if the token stops being good, and `release` when the caller has gone. */
+function whileOpen(
+  { control }: Parts,
+  response: Response,
+  expel: Bearer["expel"],
+  release: () => void,
+): void {
+  if (response.closed) return release();
+  const bearer: Bearer = { identity: identityOf(response), expel };
+  control.add(bearer);
+  // It may have been revoked since the guard asked.
+  control
+    .check(bearer.identity)
+    .catch((error: KitError) => error.code === "revoked" && expel(error));
+  response.on("close", () => {
+    control.remove(bearer);
+    release();
+  });
+}

@@ -1,0 +1,31 @@
+import type { ErrorRequestHandler, RequestHandler } from "express";
+import { HTTP_STATUS, KitError } from "../../../protocol/kit/errors.js";
+import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
+import type { Refuse } from "../checks/refusals.js";
+
+export const notFound: RequestHandler = (request) => {
+  const route = `${request.method} ${request.baseUrl}${request.path}`.slice(0, 200);
+  throw new KitError("not_found", `There is no route ${route}.`);
+};
+
+/** Answers with `{error}`. With `kitErrorsOnly`, others are left to the app's own handler. */
+export function answerErrors(refuse: Refuse, kitErrorsOnly = false): ErrorRequestHandler {
+  return (thrown: unknown, _request, response, next) => {
+    if (response.headersSent || (kitErrorsOnly && !(thrown instanceof KitError)))
+      return next(thrown);
+    const error = refuse(fromExpress(thrown) ?? thrown);
+    const status = HTTP_STATUS[error.code];
+    if (error.retryAfter) response.set("Retry-After", String(Math.ceil(error.retryAfter)));
+    if (status === 401) response.set("WWW-Authenticate", "Bearer");
+    response.status(status).json({ error });
+  };
+}
+
+/** Express and its body reader report a bad request as an error with a status. */
+function fromExpress(thrown: unknown): KitError | undefined {
+  const { status, message } = (thrown ?? {}) as { status?: number; message?: string };
+  if (status === 413) return new KitError("too_large", `A body may be ${MAX_FRAME_BYTES} bytes.`);
+  if (status === 404) return new KitError("not_found", "There is no such file.");
+  if (!status || status < 400 || status >= 500) return;
+  return new KitError("invalid", `The request cannot be read: ${message?.slice(0, 200)}.`);
+}

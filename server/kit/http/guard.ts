@@ -1,0 +1,67 @@
+import type { RequestHandler, Response } from "express";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { MAX_BATCH } from "../../../protocol/kit/limits.js";
+import { isService, type Identity, type User as KitUser } from "../identity/user.js";
+import type { Parts } from "../parts.js";
+import { BYTE_BURST_SECONDS, rateLimited, REQUEST_BURST_SECONDS } from "../sessions/allowance.js";
+import { readJson } from "./body.js";
+import { charge, spend } from "./rates.js";
+
+declare global {
+  // eslint-disable-next-line @typescript-eslint/no-namespace -- Passport's types are extended this way.
+  namespace Express {
+    // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- It merges into theirs.
+    interface User extends KitUser {}
+  }
+}
+
+declare module "express-serve-static-core" {
+  interface Request {
+    /** Set by `kit.requireUser()`, and undefined on a route without it. */
+    user: Express.User;
+  }
+}
+
+/** Lets a request through if its token is good, has one of `roles` and is within its limits. */
+export function requireUser(parts: Parts, ...roles: string[]): RequestHandler {
+  return async (request, response, next) => {
+    const identity = await parts.verifier.verify(request.headers.authorization);
+    const { user } = identity;
+    const bytes = await readJson(request, response);
+    // An array counts by entry; one that is too long is refused as `invalid`, further on.
+    const entries = Array.isArray(request.body) ? request.body.length : 1;
+    const [wait] = await Promise.all([
+      isService(user)
+        ? 0
+        : spendAllowance(parts, user.id, entries > MAX_BATCH ? 1 : entries || 1, bytes),
+      parts.control.check(identity),
+    ]);
+    if (wait > 0) throw rateLimited(wait);
+    if (roles.length > 0) requireRole(user, roles);
+    request.user = user;
+    response.locals.identity = identity;
+    next();
+  };
+}
+
+export function identityOf(response: Response): Identity {
+  return response.locals.identity as Identity;
+}
+
+export function requireRole(user: KitUser, roles: string[]): void {
+  if (roles.some((role) => user.roles.includes(role))) return;
+  throw new KitError("forbidden", `This needs a token with the role ${roles.join(" or ")}.`);
+}
+
+function spendAllowance(
+  { config, store }: Parts,
+  user: string,
+  requests: number,
+  bytes: number,
+): Promise<number> {
+  const charges = [
+    charge(["requests", user], requests / config.MAX_REQUESTS_PER_SECOND, REQUEST_BURST_SECONDS),
+    charge(["bytes", user], bytes / config.MAX_BYTES_PER_SECOND, BYTE_BURST_SECONDS),
+  ];
+  return spend(store, charges);
+}

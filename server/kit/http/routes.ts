@@ -1,0 +1,79 @@
+import cors from "cors";
+import express, { type Express, type RequestHandler } from "express";
+import helmet from "helmet";
+import type { Config } from "../config/settings.js";
+import type { Accounts } from "../identity/sign-ins.js";
+import type { Parts } from "../parts.js";
+import { addAuthRoutes } from "./auth-routes.js";
+import { addClusterRoutes, addHealthRoutes } from "./cluster-routes.js";
+import { addCommandRoutes } from "./command-routes.js";
+import { answerErrors } from "./errors.js";
+import { addMessageRoutes } from "./message-routes.js";
+import { checkOrigin } from "./origin.js";
+
+const KIT_PATHS =
+  /^\/(publish|send|history|unsubscribe|presence|users\/[^/]+\/connections|commands|auth|cluster)(\/|$)/i;
+
+/** An app with the kit's defaults. One that the user brings keeps its own. */
+export function createExpressApp(config: Config): Express {
+  const app = express().set("trust proxy", config.TRUST_PROXY).set("etag", false);
+  return app.use(securityHeaders()).use("/api", ...originRules(config));
+}
+
+export function addRoutes(
+  app: Express,
+  parts: Parts,
+  isOwnApp: boolean,
+  accounts?: Accounts,
+): void {
+  const api = express.Router();
+  api.use((request, response, next) => {
+    if (!KIT_PATHS.test(request.path)) return next("router");
+    response.set("Cache-Control", "no-store");
+    next();
+  });
+  if (!isOwnApp) api.use(securityHeaders(), ...originRules(parts.config));
+  addMessageRoutes(api, parts);
+  addCommandRoutes(api, parts);
+  addAuthRoutes(api, parts, accounts);
+  addClusterRoutes(api, parts);
+  app.use("/api", api.use(answerErrors(parts.refuse)));
+  addHealthRoutes(app, parts);
+}
+
+/** Serves a built single-page app: its files, and index.html for every other page. */
+export function servePage(app: Express, directory: string): void {
+  // Vite puts a hash of the content in these files' names.
+  app.use("/assets", express.static(`${directory}/assets`, { immutable: true, maxAge: "1y" }));
+  app.use(express.static(directory));
+  app.get(/^\/(?!api(\/|$))[^.]*$/i, (_request, response) => {
+    response.sendFile("index.html", { root: directory });
+  });
+}
+
+function securityHeaders(): RequestHandler {
+  const directives = {
+    defaultSrc: ["'self'"],
+    imgSrc: ["'self'", "data:"],
+    baseUri: ["'none'"],
+    objectSrc: ["'none'"],
+    formAction: ["'self'"],
+    frameAncestors: ["'none'"],
+  };
+  const options = { contentSecurityPolicy: { useDefaults: false, directives } };
+  const strict = helmet(options);
+  // HSTS ignores ports, so on localhost it would force https on every other project.
+  const local = helmet({ ...options, strictTransportSecurity: false });
+  return (request, response, next) =>
+    (request.hostname === "localhost" ? local : strict)(request, response, next);
+}
+
+function originRules(config: Config): RequestHandler[] {
+  const check: RequestHandler = (request, _response, next) => {
+    checkOrigin(config, request);
+    next();
+  };
+  if (config.ALLOWED_ORIGINS.length === 0) return [check];
+  const exposedHeaders = ["Location", "Retry-After"];
+  return [check, cors({ origin: config.ALLOWED_ORIGINS, credentials: true, exposedHeaders })];
+}

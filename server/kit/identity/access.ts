@@ -1,0 +1,78 @@
+import type {
+  AnyEvent,
+  CommandArgs,
+  CommandName,
+  Contract,
+} from "../../../protocol/kit/contract.js";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { PRESENCE_PREFIX } from "../../../protocol/kit/topics.js";
+import { callHook, type Awaitable } from "../checks/hook.js";
+import type { Order } from "../commands/commands.js";
+import type { Draft } from "../delivery/publisher.js";
+import { isInternal } from "../delivery/reserved.js";
+import { isService, ownTopics, type User } from "./user.js";
+
+type AnyCommand<C extends Contract> = {
+  [N in CommandName<C>]: { command: N; args: CommandArgs<C, N> };
+}[CommandName<C>];
+
+/**
+ * The app's rules. Only `true` allows; a rule that is left out allows nothing. They are not asked
+ * about a `service`, or about a user's own topics.
+ */
+export interface Access<C extends Contract> {
+  /** Also covers the topic's history and presence. Asked again when a token is renewed. */
+  subscribe?(user: User, topic: string): Awaitable<boolean>;
+  publish?(user: User, message: { topic: string } & AnyEvent<C>): Awaitable<boolean>;
+  command?(user: User, request: { destination: string } & AnyCommand<C>): Awaitable<boolean>;
+  /** Whether the user may take the commands that are sent to them. */
+  serve?(user: User): Awaitable<boolean>;
+}
+
+/** Applies the app's rules. Each method resolves, or rejects with `forbidden`. */
+export class Rules {
+  constructor(private readonly access: Access<Contract>) {}
+
+  async subscribe(user: User, topic: string): Promise<void> {
+    let subject = topic;
+    while (subject.startsWith(PRESENCE_PREFIX)) subject = subject.slice(PRESENCE_PREFIX.length);
+    if (isInternal(subject)) {
+      throw new KitError("forbidden", "Topics that begin with kit: are internal.", {
+        field: "topic",
+      });
+    }
+    if (isService(user) || ownTopics(user).includes(subject)) return;
+    const allowed = await callHook("access.subscribe", () =>
+      this.access.subscribe?.(user, subject),
+    );
+    if (allowed !== true) throw forbidden(`subscribe to ${JSON.stringify(topic)}`, "topic");
+  }
+
+  async publish(user: User, drafts: Draft[]): Promise<void> {
+    if (isService(user)) return;
+    for (const { topic, event, data, path } of drafts) {
+      const message = { topic, event, data: data.value };
+      const allowed = await callHook("access.publish", () => this.access.publish?.(user, message));
+      if (allowed !== true)
+        throw forbidden(`publish ${event} to ${JSON.stringify(topic)}`, `${path}topic`);
+    }
+  }
+
+  async command(user: User, { destination, command, args }: Order): Promise<void> {
+    if (isService(user)) return;
+    const request = { destination, command, args: args.value } as never;
+    const allowed = await callHook("access.command", () => this.access.command?.(user, request));
+    if (allowed !== true)
+      throw forbidden(`send ${command} to ${JSON.stringify(destination)}`, "destination");
+  }
+
+  async serve(user: User): Promise<void> {
+    if (isService(user)) return;
+    const allowed = await callHook("access.serve", () => this.access.serve?.(user));
+    if (allowed !== true) throw forbidden("serve commands");
+  }
+}
+
+function forbidden(action: string, field?: string): KitError {
+  return new KitError("forbidden", `The access rules do not let this user ${action}.`, { field });
+}

@@ -1,0 +1,118 @@
+import { EventEmitter } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { removalRequest, userRequest } from "../../../protocol/kit/requests.js";
+import type { Batch } from "../../../protocol/kit/wire.js";
+import { parse } from "../checks/parse.js";
+import type { Config } from "../config/settings.js";
+import type { Hub } from "../delivery/hub.js";
+import { follow } from "../delivery/listener.js";
+import type { Publisher } from "../delivery/publisher.js";
+import { CONTROL_TOPIC } from "../delivery/reserved.js";
+import type { Store } from "../redis/store.js";
+import { SIGN_IN_MS } from "./sign-ins.js";
+import { tokenKey, type Identity } from "./user.js";
+
+/** Something that stays open on the strength of a token: a connection, or a waiting request. */
+export interface Bearer {
+  readonly identity: Identity;
+  /** Its token is revoked or has expired. */
+  expel(error: KitError): void;
+  removeFrom?(topic: string): void;
+  /** A removal may have been missed, so every right must be judged again. */
+  judgeAgain?(): void;
+}
+
+/** The data of a control message. Each kind has the fields that it needs. */
+type Notice = Record<"user" | "signIn" | "topic" | "owner", string> & { mark: number };
+
+const EXPIRY_SWEEP_MS = 500;
+
+/** Ends connections and streams, on every node, when their token stops being good. */
+export class Control extends EventEmitter<{ drain: [owner: string] }> {
+  /** False until no revocation can be missed. */
+  isListening = false;
+  readonly #bearers = new Map<string, Set<Bearer>>();
+
+  constructor(
+    private readonly config: Config,
+    private readonly store: Store,
+    private readonly publisher: Publisher,
+    hub: Hub,
+    stopped: AbortSignal,
+  ) {
+    super();
+    follow(hub, CONTROL_TOPIC, (batch) => this.#hear(batch), stopped);
+    // One sweep for all, where a timer each would cost memory for every connection.
+    const sweep = setInterval(() => this.#expire(), EXPIRY_SWEEP_MS).unref();
+    stopped.addEventListener("abort", () => clearInterval(sweep));
+  }
+
+  /** Call this before asking Redis about the token, or a revocation between the two is missed. */
+  add(bearer: Bearer): void {
+    const { id } = bearer.identity.user;
+    this.#bearers.set(id, (this.#bearers.get(id) ?? new Set<Bearer>()).add(bearer));
+  }
+
+  remove(bearer: Bearer): void {
+    const { id } = bearer.identity.user;
+    const bearers = this.#bearers.get(id);
+    if (bearers?.delete(bearer) && bearers.size === 0) this.#bearers.delete(id);
+  }
+
+  /** Rejects with `revoked`, if it is. */
+  check(identity: Identity): Promise<void> {
+    return this.store.call("check", tokenKey(identity));
+  }
+
+  async revoke(request: unknown): Promise<void> {
+    const { user } = parse(userRequest, request);
+    const keepMs = Math.max(this.config.MAX_TOKEN_SECONDS * 1000, SIGN_IN_MS);
+    await this.store.call("revoke", user, keepMs);
+  }
+
+  async unsubscribe(request: unknown): Promise<void> {
+    await this.publisher.announce(CONTROL_TOPIC, "unsubscribe", parse(removalRequest, request));
+  }
+
+  #hear({ messages, reset }: Batch): void {
+    if (reset || !this.isListening) for (const bearer of this.#all()) void this.#review(bearer);
+    this.isListening = true;
+    for (const { event, data } of messages) {
+      const { user, mark, signIn, topic, owner } = data as Notice;
+      if (event === "drain") this.emit("drain", owner);
+      for (const bearer of this.#bearers.get(user) ?? []) {
+        if (event === "unsubscribe") bearer.removeFrom?.(topic);
+        else if (event === "revoke" && bearer.identity.issued <= mark) {
+          bearer.expel(new KitError("revoked", "This token was revoked. Sign in again."));
+        } else if (event === "logout" && bearer.identity.signIn === signIn) {
+          bearer.expel(new KitError("revoked", "This sign-in has ended."));
+        }
+      }
+    }
+  }
+
+  async #review(bearer: Bearer): Promise<void> {
+    while (this.#bearers.get(bearer.identity.user.id)?.has(bearer)) {
+      try {
+        await this.check(bearer.identity);
+        return bearer.judgeAgain?.();
+      } catch (error) {
+        if (error instanceof KitError && error.code === "revoked") return bearer.expel(error);
+        await sleep(500, undefined, { ref: false });
+      }
+    }
+  }
+
+  #expire(): void {
+    const now = Date.now();
+    for (const bearer of this.#all()) {
+      if (bearer.identity.expiresAt > now) continue;
+      bearer.expel(new KitError("token_expired", "The token has expired. Get a new one."));
+    }
+  }
+
+  *#all(): Iterable<Bearer> {
+    for (const bearers of this.#bearers.values()) yield* bearers;
+  }
+}

@@ -1,0 +1,127 @@
+import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
+import { KitError } from "../../../protocol/kit/errors.js";
+import type { SignIn } from "../../../protocol/kit/wire.js";
+import { callHook, type Awaitable } from "../checks/hook.js";
+import type { Config } from "../config/settings.js";
+import type { Store } from "../redis/store.js";
+import { signToken } from "./sign.js";
+import { toUser, type Account, type User } from "./user.js";
+
+/** Your user database. */
+export interface Accounts {
+  /** The account, if the password is right. See `verifyPassword`. */
+  verify(username: string, password: string): Awaitable<Account | undefined>;
+  /** Asked at every refresh, so that changed roles apply and a deleted account is signed out. */
+  find(id: string): Awaitable<Account | undefined>;
+}
+
+/** A sign-in ends after this long without use. */
+export const SIGN_IN_MS = 30 * 24 * 3600 * 1000;
+
+export interface Granted {
+  answer: SignIn;
+  cookie: string;
+}
+
+/**
+ * Issues access tokens, and the refresh cookies that stand for a sign-in. A cookie is
+ * `<sign-in>.<generation>.<signature>`: Redis holds nothing that could be used as one.
+ */
+export class SignIns {
+  readonly #times: object;
+
+  constructor(
+    private readonly config: Config,
+    private readonly store: Store,
+    private readonly accounts?: Accounts,
+  ) {
+    this.#times = {
+      lifeMs: SIGN_IN_MS,
+      graceMs: config.REFRESH_GRACE_SECONDS * 1000,
+      // Tokens from before a change of ACCESS_TOKEN_SECONDS may live longer than it says.
+      tokenMs: Math.max(config.ACCESS_TOKEN_SECONDS, 24 * 3600) * 1000,
+    };
+  }
+
+  async start(account: Account, isGuest = false): Promise<Granted> {
+    const user = toUser(account);
+    const id = randomBytes(16).toString("base64url");
+    const issued = await this.store.call<number>("signIn", id, user.id, isGuest, this.#times);
+    return this.#grant(user, id, 1, issued);
+  }
+
+  /** A browser that is a guest already stays the same one. */
+  async startGuest(cookie: string | undefined): Promise<Granted> {
+    try {
+      const { id = "" } = this.#open(cookie) ?? {};
+      const [, isGuest] = await this.store.call<[string, number]>("signedIn", id);
+      if (isGuest) return await this.refresh(cookie);
+    } catch (error) {
+      if ((error as KitError).code === "unavailable") throw error;
+    }
+    return this.start(guest(`guest-${randomBytes(8).toString("hex")}`), true);
+  }
+
+  async refresh(cookie: string | undefined): Promise<Granted> {
+    const { id, generation } = this.#open(cookie) ?? {};
+    if (!id) throw new KitError("unauthenticated", "There is no valid refresh cookie. Sign in.");
+    // The account first: if its database is down, the cookie must not have been used up.
+    const [userId, isGuest] = await this.store.call<[string, number]>("signedIn", id);
+    const account = await this.#find(userId, isGuest === 1);
+    if (!account) {
+      await this.end(cookie);
+      throw new KitError("unauthenticated", "This account no longer exists.");
+    }
+    const [next, issued] = await this.store.call<[number, number]>(
+      "rotate",
+      id,
+      generation,
+      this.#times,
+    );
+    return this.#grant(toUser(account), id, next, issued);
+  }
+
+  async end(cookie: string | undefined): Promise<void> {
+    const opened = this.#open(cookie);
+    if (opened) await this.store.call("signOut", opened.id, this.#times);
+  }
+
+  async #find(id: string, isGuest: boolean): Promise<Account | undefined> {
+    if (isGuest) return allowsGuests(this.config) ? guest(id) : undefined;
+    return callHook("accounts.find", () => this.accounts?.find(id));
+  }
+
+  async #grant(user: User, signIn: string, generation: number, issued: number): Promise<Granted> {
+    const { id, name, roles, tags } = user;
+    const request = { user: id, name, roles, tags, signIn, issuedAt: issued / 1e6 };
+    const text = `${signIn}.${generation}`;
+    return {
+      answer: { ...(await signToken(this.config, request)), user: id, name, roles },
+      cookie: `${text}.${sign(text, this.config.JWT_SECRET as string)}`,
+    };
+  }
+
+  #open(cookie: string | undefined): { id: string; generation: number } | undefined {
+    const [, id, generation, signature] = /^([\w-]+)\.(\d+)\.([\w-]{43})$/.exec(cookie ?? "") ?? [];
+    if (!id || !signature) return;
+    const isGenuine = [this.config.JWT_SECRET, this.config.JWT_SECRET_PREVIOUS].some(
+      (secret) =>
+        secret &&
+        timingSafeEqual(Buffer.from(sign(`${id}.${generation}`, secret)), Buffer.from(signature)),
+    );
+    return isGenuine ? { id, generation: Number(generation) } : undefined;
+  }
+}
+
+export function allowsGuests(config: Config): boolean {
+  return config.JWT_SECRET !== undefined && (config.ALLOW_GUESTS ?? config.DEMO);
+}
+
+function guest(id: string): Account {
+  return { id, roles: ["guest"] };
+}
+
+// The prefix has a space, which no JWT has: a cookie's signature can never serve as a token's.
+function sign(text: string, secret: string): string {
+  return createHmac("sha256", secret).update(`refresh ${text}`).digest("base64url");
+}

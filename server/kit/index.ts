@@ -1,0 +1,12 @@
+export * from "../../protocol/kit/index.js";
+export { ConfigError } from "./config/environment.js";
+export { loadConfig } from "./config/load.js";
+export type { Config } from "./config/settings.js";
+export type { Access } from "./identity/access.js";
+export { hashPassword, verifyPassword } from "./identity/passwords.js";
+export type { Accounts } from "./identity/sign-ins.js";
+export type { Account, User } from "./identity/user.js";
+export { createKit, type Kit } from "./kit.js";
+export type { KitOptions } from "./options.js";
+export { runNode } from "./run.js";
+export { createWorker, type Worker } from "./worker.js";

@@ -1,0 +1,24 @@
+// What the command line needs of the server. It is no part of the package's exports.
+
+import type { NodeInfo } from "../../protocol/kit/wire.js";
+import { readNodes } from "./cluster/registry.js";
+import type { Config } from "./config/settings.js";
+import { Store } from "./redis/store.js";
+import { createLog, type Log } from "./telemetry/log.js";
+
+export { signToken } from "./identity/sign.js";
+
+export interface Registry {
+  /** The nodes with a live lease. Rejects while Redis is away. */
+  nodes(): Promise<NodeInfo[]>;
+  close(): void;
+}
+
+export function openRegistry(
+  config: Config,
+  log: Log = createLog({ ...config, LOG_LEVEL: "silent" }),
+): Registry {
+  const store = new Store(config, log);
+  store.link.open();
+  return { nodes: () => readNodes(store), close: () => store.link.close() };
+}

@@ -1,0 +1,27 @@
+import type { Server } from "node:http";
+import type { Express } from "express";
+import type { Contract } from "../../protocol/kit/contract.js";
+import type { Config } from "./config/settings.js";
+import type { Access } from "./identity/access.js";
+import type { Accounts } from "./identity/sign-ins.js";
+import type { Identify } from "./identity/verifier.js";
+import type { Selectors } from "./sessions/direct.js";
+
+export interface KitOptions<C extends Contract> {
+  contract: C;
+  /** From `loadConfig()`. */
+  config: Config;
+  access: Access<NoInfer<C>>;
+  /** Adds the login route. */
+  accounts?: Accounts;
+  identify?: Identify;
+  /** Which topics keep a list of their members. */
+  presence?: (topic: string) => boolean;
+  selectors?: Selectors<NoInfer<C>>;
+  /** Such as socket.io-msgpack-parser. Clients must use the same. */
+  parser?: unknown;
+  /** An Express app of your own. It keeps its settings, headers and error handling. */
+  app?: Express;
+  /** The HTTP server of that app. It may be listening already. */
+  server?: Server;
+}

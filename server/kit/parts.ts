@@ -1,0 +1,121 @@
+// The one place where a node's parts are made, each given what it needs.
+
+import { randomBytes } from "node:crypto";
+import type { Server as HttpServer } from "node:http";
+import { Server, type DefaultEventsMap } from "socket.io";
+import type { Contract } from "../../protocol/kit/contract.js";
+import { MAX_FRAME_BYTES } from "../../protocol/kit/limits.js";
+import { createRefuse, type Refuse } from "./checks/refusals.js";
+import { Door } from "./cluster/door.js";
+import { EventBus } from "./cluster/events.js";
+import { Heartbeat } from "./cluster/heartbeat.js";
+import { Holdings } from "./cluster/holdings.js";
+import { Rebalancer } from "./cluster/rebalancer.js";
+import { Self } from "./cluster/self.js";
+import { Commands } from "./commands/commands.js";
+import { Dispatcher } from "./commands/dispatcher.js";
+import { Replies } from "./commands/replies.js";
+import { Watchers } from "./commands/watchers.js";
+import type { Config } from "./config/settings.js";
+import { Hub } from "./delivery/hub.js";
+import { Publisher } from "./delivery/publisher.js";
+import { Rules } from "./identity/access.js";
+import { Control } from "./identity/control.js";
+import { Verifier } from "./identity/verifier.js";
+import type { KitOptions } from "./options.js";
+import { Presence } from "./presence/presence.js";
+import { AdapterLinks } from "./redis/adapter.js";
+import { Feed, FEED_EVENT } from "./redis/feed.js";
+import { Store } from "./redis/store.js";
+import type { Session, SocketData } from "./sessions/session.js";
+import { createLog, type Log } from "./telemetry/log.js";
+import { Metrics } from "./telemetry/metrics.js";
+
+export type Io = Server<DefaultEventsMap, DefaultEventsMap, DefaultEventsMap, SocketData>;
+
+/** A connection that has not signed in by then is closed. */
+const SIGN_IN_TIMEOUT_MS = 9000;
+
+export interface Parts {
+  config: Config;
+  log: Log;
+  metrics: Metrics;
+  refuse: Refuse;
+  self: Self;
+  io: Io;
+  store: Store;
+  links: AdapterLinks;
+  feed: Feed;
+  hub: Hub;
+  publisher: Publisher;
+  verifier: Verifier;
+  rules: Rules;
+  control: Control;
+  sessions: Set<Session>;
+  holdings: Holdings;
+  presence: Presence;
+  commands: Commands;
+  watchers: Watchers;
+  dispatcher: Dispatcher;
+  replies: Replies;
+  events: EventBus;
+  heartbeat: Heartbeat;
+  rebalancer: Rebalancer;
+}
+
+export function createParts(
+  options: KitOptions<Contract>,
+  server: HttpServer,
+  life: { draining: boolean; stopped: AbortSignal },
+): Parts {
+  const { config, contract } = options;
+  const log = createLog(config);
+  const metrics = new Metrics();
+  const refuse = createRefuse(log, metrics);
+  const self = new Self(config);
+  const store = new Store(config, log).on("command", (state) => metrics.commands.inc({ state }));
+  const links = new AdapterLinks(config, store, log);
+  const feed = new Feed(store.witnesses);
+  const io: Io = new Server(server, {
+    adapter: links.createAdapter(),
+    parser: options.parser,
+    serveClient: false,
+    maxHttpBufferSize: MAX_FRAME_BYTES,
+    connectTimeout: SIGN_IN_TIMEOUT_MS,
+    ...(config.ALLOWED_ORIGINS.length > 0 && { cors: { origin: config.ALLOWED_ORIGINS } }),
+  });
+  io.on(FEED_EVENT, feed.hear.bind(feed));
+
+  const hub = new Hub(config, io, store, metrics, feed, life.stopped);
+  const publisher = new Publisher(config, contract, store, metrics);
+  const control = new Control(config, store, publisher, hub, life.stopped);
+  const sessions = new Set<Session>();
+  const holdings = new Holdings(store, self.owner);
+  const commands = new Commands(config, contract, store);
+  const dispatcher = new Dispatcher(config, store, commands, holdings, feed);
+  const rebalancer = new Rebalancer(() =>
+    log.warn("rebalancing paused for 10 minutes: clients that are sent away come back here"),
+  );
+  const heartbeat = new Heartbeat(self, store, holdings, feed, () => ({
+    connections: sessions.size,
+    shedding: rebalancer.shedding,
+    draining: life.draining,
+    prepared: control.isListening,
+  }));
+
+  // nginx, or another node, reads from a session's id where the session lives.
+  io.engine.generateId = () => `${self.id}.${randomBytes(15).toString("base64url")}`;
+  const door = new Door(config, self, heartbeat, store, metrics, refuse);
+  io.engine.use(door.pass.bind(door));
+
+  return {
+    ...{ config, log, metrics, refuse, self, io, store, links, feed, hub, publisher, control },
+    ...{ sessions, holdings, commands, dispatcher, heartbeat, rebalancer },
+    verifier: new Verifier(config, options.identify),
+    rules: new Rules(options.access),
+    presence: new Presence(store, options.presence),
+    watchers: new Watchers(commands, feed),
+    replies: new Replies(config, contract, store, commands, dispatcher),
+    events: new EventBus(config, contract, self, publisher, log, hub, life.stopped),
+  };
+}

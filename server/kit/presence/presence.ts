@@ -1,0 +1,55 @@
+import { KitError } from "../../../protocol/kit/errors.js";
+import { presenceQuery, userRequest } from "../../../protocol/kit/requests.js";
+import { PRESENCE_PREFIX, presenceTopic } from "../../../protocol/kit/topics.js";
+import type { ConnectionInfo, PresencePage } from "../../../protocol/kit/wire.js";
+import { parse } from "../checks/parse.js";
+import { formatCursor } from "../delivery/cursor.js";
+import { toPage, type ReadAnswer } from "../delivery/history.js";
+import type { Store } from "../redis/store.js";
+
+type MembersAnswer = [count: number, users: string[], connections: (string | null)[], ReadAnswer];
+
+/** Reads who is online. Sessions write it, as claims: see cluster/holdings.ts. */
+export class Presence {
+  constructor(
+    private readonly store: Store,
+    private readonly optsIn?: (topic: string) => boolean,
+  ) {}
+
+  tracks(topic: string): boolean {
+    return !topic.startsWith(PRESENCE_PREFIX) && this.optsIn?.(topic) === true;
+  }
+
+  async members(query: unknown): Promise<PresencePage> {
+    const { topic, limit, page } = parse(presenceQuery, query);
+    if (!this.tracks(topic)) {
+      const message = "This topic has no presence. Turn it on with createKit's `presence` option.";
+      throw new KitError("not_found", message, { field: "topic" });
+    }
+    const after = Buffer.from(page ?? "", "base64url").toString();
+    // One more than a page shows whether there is a next.
+    const answer = await this.store.call<MembersAnswer>("members", topic, after, limit + 1);
+    const [count, users, connections, position] = answer;
+    const members = users
+      .slice(0, limit)
+      .map((user, index) => ({ user, connections: Number(connections[index]) }));
+    const last = users.length > limit ? members.at(-1) : undefined;
+    return {
+      count,
+      members,
+      ...(last && { nextPage: Buffer.from(last.user).toString("base64url") }),
+      cursor: formatCursor(presenceTopic(topic), toPage(position).to),
+    };
+  }
+
+  async connections(user: unknown): Promise<ConnectionInfo[]> {
+    const stored = await this.store.call<string[]>(
+      "connections",
+      parse(userRequest, { user }).user,
+    );
+    return stored
+      .map((json) => JSON.parse(json) as ConnectionInfo)
+      .map(({ id, node, connectedAt }) => ({ id, node, connectedAt }))
+      .sort((a, b) => a.connectedAt - b.connectedAt);
+  }
+}

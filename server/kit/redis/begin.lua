@@ -1,0 +1,66 @@
+-- The start of every run: what all operations share. script.ts joins the files into one script.
+--
+-- KEYS[1]  {APP_NAME}:meta. Every other key has the same prefix, and so the same hash slot.
+-- ARGV[1]  JSON: { format, limits, witnesses: [{ epoch, count, mark }], calls: [[name, ...]] }
+--
+-- Users' JSON arrives as text and is spliced as text: cjson would turn [] into {} and round numbers.
+
+local META = KEYS[1]
+local PREFIX = string.sub(META, 1, -#"meta" - 1)
+local DAY = 24 * 3600 * 1000
+
+local request = cjson.decode(ARGV[1])
+local limits = request.limits
+local operations = {}
+
+-- What this run tells every node, what its caller counts, and how much its answer holds so far.
+local run = { messages = {}, signals = {}, commandStates = {}, answerBytes = 0 }
+
+local quote = cjson.encode
+
+-- Lua's own conversion keeps 14 digits, and a time in microseconds has 16.
+local function int(number)
+  return string.format("%.0f", number)
+end
+
+-- An answer that store.ts turns into a KitError.
+local function refuse(code, message)
+  return { err = "KIT " .. code .. " " .. message }
+end
+
+local function signal(json)
+  run.signals[#run.signals + 1] = json
+end
+
+local stored = redis.call("HMGET", META, "format", "epoch", "count", "mark", "stamp")
+if stored[1] and tonumber(stored[1]) > request.format then
+  return redis.error_reply("FORMAT " .. stored[1])
+end
+
+local meta = {
+  epoch = tonumber(stored[2]),
+  count = tonumber(stored[3]) or 0, -- runs that stored a message
+  mark = tonumber(stored[4]) or 0, -- the mark of the last of those
+  stamp = tonumber(stored[5]) or 0, -- the mark of the last entry in the stream
+}
+
+-- The run's mark is Redis's clock in microseconds, made to rise. A seq can be handed out twice
+-- when Redis goes back in time, but not with the same mark.
+local time = redis.call("TIME")
+local mark = math.max(time[1] * 1000000 + time[2], meta.stamp + 1)
+local markText = int(mark)
+local now = math.floor(mark / 1000)
+
+-- Redis checks maxmemory only until a script's first write. So ask once, refuse new data if it is
+-- full, and open the way for heartbeats and clean-up with a write that is always allowed.
+local probe = redis.pcall("HSETNX", META, "format", request.format)
+local full = type(probe) == "table" and string.find(probe.err, "OOM") ~= nil
+if full then
+  redis.call("PERSIST", PREFIX .. "nothing")
+elseif type(probe) == "table" then
+  return probe
+end
+
+local function refuseFull()
+  return refuse("unavailable", "Redis is full. Raise its maxmemory, or keep less history.")
+end

@@ -1,0 +1,47 @@
+-- Runs the calls, then tells every node what happened in one stream entry.
+-- Answers { epoch, count, mark, results, commandStates }.
+
+local MAX_ANSWER_BYTES = 8 * 1024 * 1024
+local LOG_LENGTH = 100000
+local SHARED_TTL = int(35 * DAY) -- longer than a topic keeps its position
+
+local results = {}
+for index, call in ipairs(request.calls) do
+  -- The caller sends the calls that got no result again.
+  if run.answerBytes > MAX_ANSWER_BYTES then
+    break
+  end
+  local ok, result = pcall(operations[call[1]], unpack(call, 2))
+  if not ok then
+    result = { err = "ERR " .. tostring(type(result) == "table" and result.err or result) }
+  end
+  results[index] = result or false
+end
+
+if #run.messages > 0 then
+  meta.count, meta.mark = meta.count + 1, mark
+  if redis.call("RPUSH", LOG, markText) > LOG_LENGTH then
+    redis.call("LPOP", LOG)
+  end
+end
+
+if #run.messages > 0 or #run.signals > 0 or run.newEpoch or run.mustWrite then
+  local count, lastMark = int(meta.count), int(meta.mark)
+  redis.call("HSET", META, "count", count, "mark", lastMark, "stamp", markText)
+  -- Each entry names the one before it, so a node sees a hole whichever topics it touched.
+  local data = string.format(
+    '{"packet":["kit:feed",{"epoch":%s,"count":%s,"mark":%s,"stamp":%s,"previous":%s},[',
+    int(meta.epoch), count, lastMark, markText, int(meta.stamp)
+  ) .. table.concat(run.messages, ",") .. "],[" .. table.concat(run.signals, ",") .. "]]}"
+  -- What Socket.IO's emitters write for serverSideEmit. It reaches io.on("kit:feed") everywhere.
+  addToStream(#data, "uid", "emitter", "nsp", "/", "type", "9", "data", data)
+
+  -- These three go by themselves once the app is no longer run.
+  if redis.call("PTTL", LOG) < 34 * DAY or redis.call("PTTL", STREAM) < 34 * DAY then
+    for _, key in ipairs({ META, LOG, STREAM }) do
+      redis.call("PEXPIRE", key, SHARED_TTL)
+    end
+  end
+end
+
+return { meta.epoch, meta.count, meta.mark, results, run.commandStates }

@@ -1,0 +1,40 @@
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+
+/**
+ * The version of what is stored in Redis. A node refuses a newer one. Raise it only together with
+ * a migration in begin.lua; `format.test.ts` holds a sample of each version.
+ */
+export const FORMAT_VERSION = 1;
+
+// A file may use what the files before it define.
+const FILES = [
+  "redis/begin",
+  "redis/epoch",
+  "redis/stream",
+  "delivery/topic",
+  "delivery/publish",
+  "delivery/read",
+  "presence/presence",
+  "commands/command",
+  "commands/send",
+  "commands/serve",
+  "cluster/holdings",
+  "cluster/registry",
+  "identity/revocation",
+  "identity/sign-ins",
+  "http/rates",
+  "redis/finish",
+];
+
+export interface Script {
+  source: string;
+  sha: string;
+}
+
+/** Joins the Lua files into the one script that every call to Redis runs. */
+export function loadScript(): Script {
+  const parts = FILES.map((file) => readFileSync(new URL(`../${file}.lua`, import.meta.url)));
+  const source = parts.join("\n");
+  return { source, sha: createHash("sha1").update(source).digest("hex") };
+}

@@ -1,0 +1,28 @@
+/** A state that Redis was seen in: after `count` runs that stored messages, the last at `mark`. */
+export interface Witness {
+  epoch: number;
+  count: number;
+  mark: number;
+}
+
+/** What this process has seen of Redis, and Redis must still know. epoch.lua does the checking. */
+export class Witnesses {
+  #answered?: Witness;
+  #heard: Witness[] = [];
+
+  get all(): Witness[] {
+    return this.#answered ? [this.#answered, ...this.#heard] : [...this.#heard];
+  }
+
+  /** An entry that follows the last one vouches for it. After a break, both must be checked. */
+  hear({ epoch, count, mark }: Witness, follows: boolean): void {
+    if (follows) this.#heard.pop();
+    this.#heard.push({ epoch, count, mark });
+  }
+
+  /** Redis has checked these, and answered from the state `current`. */
+  settle(checked: Witness[], current: Witness): void {
+    this.#answered = current;
+    this.#heard = this.#heard.filter((witness) => !checked.includes(witness));
+  }
+}

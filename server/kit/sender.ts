@@ -1,0 +1,82 @@
+import type { z } from "zod";
+import type {
+  CommandInput,
+  CommandName,
+  CommandProgress,
+  CommandResult,
+  Contract,
+  EventInput,
+  EventName,
+} from "../../protocol/kit/contract.js";
+import type { CommandStatus, Receipt } from "../../protocol/kit/wire.js";
+import type { Commands } from "./commands/commands.js";
+import type { Watchers } from "./commands/watchers.js";
+import type { Publisher } from "./delivery/publisher.js";
+import type { SelectorSchemas } from "./sessions/direct.js";
+
+type Target<C extends Contract> =
+  | { connection: string }
+  | {
+      [N in keyof SelectorSchemas<C>]: { selector: N; args: z.input<SelectorSchemas<C>[N]> };
+    }[keyof SelectorSchemas<C>];
+
+/**
+ * What server code can send, from a node or from a worker. The access rules are not asked, and
+ * `from` is null. Each method rejects with a `KitError`.
+ */
+export interface Sender<C extends Contract> {
+  /**
+   * Stores a message and delivers it. After `unavailable`, repeat it with the same `id`.
+   *
+   * @example
+   * await kit.publish(userTopic("otter"), "notice", { text: "Order received" });
+   */
+  publish<E extends EventName<C>>(
+    topic: string,
+    event: E,
+    data: EventInput<C, E>,
+    options?: { id?: string },
+  ): Promise<Receipt>;
+  /**
+   * Sends to one connection, or to all that a selector picks. It is not kept, so not replayed.
+   *
+   * @example
+   * await kit.send({ selector: "onPage", args: "/cart" }, "notice", { text: "Prices changed" });
+   */
+  send<E extends EventName<C>>(to: Target<C>, event: E, data: EventInput<C, E>): Promise<void>;
+  /**
+   * Asks one of a user's connections to do something. Resolves with the final status, or with the
+   * latest after `wait` seconds.
+   *
+   * @example
+   * const { state, result } = await kit.command("lamp-1", "switch", { on: true }, { ttl: 10 });
+   */
+  command<N extends CommandName<C>>(
+    destination: string,
+    command: N,
+    args: CommandInput<C, N>,
+    options?: { id?: string; ttl?: number; wait?: number },
+  ): Promise<CommandStatus<CommandResult<C, N>, CommandProgress<C, N>>>;
+}
+
+export function createSender<C extends Contract>(
+  publisher: Publisher,
+  commands: Commands,
+  watchers: Watchers,
+): Sender<C> {
+  return {
+    async publish(topic, event, data, options) {
+      const [receipt] = await publisher.publish(
+        publisher.check({ ...options, topic, event, data }),
+        null,
+      );
+      return receipt as Receipt;
+    },
+    send: (to, event, data) => publisher.send({ to, event, data }, null),
+    async command(destination, command, args, options) {
+      const order = commands.check({ ...options, destination, command, args });
+      // The reply was checked against the contract on its way in.
+      return watchers.wait(await commands.send(order, null), order.wait).status as Promise<never>;
+    },
+  };
+}

@@ -1,0 +1,47 @@
+import type { z } from "zod";
+import type { Contract } from "../../../protocol/kit/contract.js";
+import type { User } from "../identity/user.js";
+import type { Parts } from "../parts.js";
+import type { SocketData } from "./session.js";
+
+export type SelectorSchemas<C extends Contract> = C extends { selectors: infer Schemas }
+  ? Schemas
+  : object;
+
+type Selector<Args> = (
+  connection: { id: string; user: User; data: SocketData },
+  args: Args,
+) => boolean;
+
+/** The test behind each selector that the contract declares. */
+export type Selectors<C extends Contract> = {
+  [N in keyof SelectorSchemas<C>]: Selector<z.output<SelectorSchemas<C>[N]>>;
+};
+
+/** Delivers what `kit.send` addresses to connections, if they are on this node. */
+export function deliverDirect(
+  { feed, io, log, sessions }: Parts,
+  selectors: Record<string, Selector<unknown>> = {},
+): void {
+  feed.on("direct", (target, message) => {
+    if ("connection" in target) {
+      return void io.sockets.sockets.get(target.connection)?.emit("direct", message);
+    }
+    const select = selectors[target.selector];
+    if (!select)
+      return log.error({ selector: target.selector }, "createKit was given no such selector");
+    const ids: string[] = [];
+    let err: unknown;
+    for (const { socket, user } of sessions) {
+      try {
+        if (select({ id: socket.id, user, data: socket.data }, target.args) === true)
+          ids.push(socket.id);
+      } catch (error) {
+        err ??= error;
+      }
+    }
+    if (err) log.error({ err, selector: target.selector }, "a selector failed");
+    // To no room at all would mean to everyone.
+    if (ids.length > 0) io.local.to(ids).emit("direct", message);
+  });
+}

@@ -1,0 +1,107 @@
+import { KitError } from "../../../protocol/kit/errors.js";
+import { claims } from "../cluster/holdings.js";
+import { parseCursor } from "../delivery/cursor.js";
+import type { Seat } from "../delivery/hub.js";
+import { ownTopics } from "../identity/user.js";
+import type { Parts } from "../parts.js";
+import type { Session } from "./session.js";
+
+interface From {
+  since?: string | null;
+  last?: number;
+}
+
+/** One connection's subscriptions: its seat in the hub, its Socket.IO room and its presence. */
+export class Seats {
+  readonly #seats = new Map<string, Seat>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly parts: Parts,
+  ) {}
+
+  /** Resolves after the first batch. The access rules have been asked. */
+  async join(topic: string, { since, last }: From = {}): Promise<void> {
+    const { session } = this;
+    const { hub, holdings, presence } = this.parts;
+    if (session.hasEnded) return;
+    const earlier = this.#seats.get(topic);
+    const isRepeat = earlier && !since && last === undefined;
+    if (isRepeat && !earlier.onStart) return;
+    if (!earlier) {
+      this.#checkRoom(topic);
+      if (presence.tracks(topic)) holdings.hold(this.#claim(topic));
+      void session.socket.join(topic);
+    }
+
+    await new Promise<void>((resolve, reject) => {
+      // Whoever still waits for the earlier seat's first batch gets this one's.
+      const waiting = earlier?.onStart;
+      const onStart = (error?: unknown): void => {
+        waiting?.(error);
+        if (!error) return resolve();
+        this.leave(topic);
+        reject(error as Error);
+      };
+      if (earlier) earlier.onStart = isRepeat ? onStart : undefined;
+      if (isRepeat) return;
+      if (earlier) hub.leave(earlier);
+      const start = since ? { since: parseCursor(topic, since) } : { last };
+      this.#seats.set(topic, hub.join(session, topic, start, onStart));
+    });
+  }
+
+  leave(topic: string): boolean {
+    const seat = this.#seats.get(topic);
+    if (!seat) return false;
+    this.#seats.delete(topic);
+    this.parts.hub.leave(seat);
+    this.parts.holdings.drop(this.#claim(topic));
+    void this.session.socket.leave(topic);
+    return true;
+  }
+
+  /** Ends a subscription, and tells the client. */
+  remove(
+    topic: string,
+    error = new KitError("forbidden", "You were removed from this topic."),
+  ): void {
+    if (!this.leave(topic)) return;
+    this.session.socket.emit("unsubscribed", { topic, error: error.toJSON() });
+  }
+
+  /** Removes those that the access rules no longer allow. */
+  async judge(): Promise<void> {
+    const verdicts = [...this.#seats.keys()].map((topic) =>
+      this.parts.rules.subscribe(this.session.user, topic).catch((error: KitError) => {
+        if (error.code === "unavailable") throw error;
+        this.remove(topic, error);
+      }),
+    );
+    await Promise.all(verdicts);
+  }
+
+  clear(): void {
+    for (const topic of this.#seats.keys()) this.leave(topic);
+  }
+
+  #checkRoom(topic: string): void {
+    const limit = this.parts.config.MAX_TOPICS_PER_CONNECTION;
+    if (this.#seats.size >= limit) {
+      const own = ownTopics(this.session.user);
+      const others = this.#seats.size - own.filter((one) => this.#seats.has(one)).length;
+      if (others >= limit && !own.includes(topic)) {
+        const message = `This connection has ${limit} topics already (MAX_TOPICS_PER_CONNECTION).`;
+        throw new KitError("over_limit", message, { field: "topic" });
+      }
+    }
+    // Socket.IO keeps each connection in a room named by its id, and batches are sent to those.
+    if (this.session.socket.nsp.sockets.has(topic)) {
+      throw new KitError("forbidden", "A connection's id is not a topic.", { field: "topic" });
+    }
+  }
+
+  #claim(topic: string): string {
+    return claims.presence(topic, this.session.userId, this.session.socketId);
+  }
+}

@@ -1,0 +1,205 @@
+import type { DefaultEventsMap, Socket } from "socket.io";
+import type { KitError } from "../../../protocol/kit/errors.js";
+import type { Batch, CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
+import type { Awaitable } from "../checks/hook.js";
+import { claims } from "../cluster/holdings.js";
+import type { Device } from "../commands/dispatcher.js";
+import type { Waiting } from "../commands/watchers.js";
+import type { Subscriber } from "../delivery/hub.js";
+import type { Bearer } from "../identity/control.js";
+import { isService, type Identity, type User } from "../identity/user.js";
+import type { Parts } from "../parts.js";
+import { Allowance, BYTE_BURST_SECONDS, rateLimited, REQUEST_BURST_SECONDS } from "./allowance.js";
+import { hangUp, Outlet } from "./outlet.js";
+import { Seats } from "./seats.js";
+
+/** `socket.data`. Beside `user`, it is the app's, and selectors can read it. */
+export interface SocketData {
+  user: User;
+  [key: string]: unknown;
+}
+
+export type KitSocket = Socket<DefaultEventsMap, DefaultEventsMap, DefaultEventsMap, SocketData>;
+
+/** How long a connection that is being moved may take to finish what it is doing. */
+const MOVE_PATIENCE_MS = 5000;
+
+const SETTLED = Promise.resolve();
+
+/** One signed-in connection, from its handshake to its end. */
+export class Session implements Subscriber, Device, Bearer {
+  readonly seats: Seats;
+  /** The record of this connection in Redis. */
+  readonly claim: string;
+  reads = 0;
+  /** Requests not yet acknowledged. */
+  pending = 0;
+  isLeaving = false;
+  /** Why it was turned away before it connected. */
+  refusal?: KitError;
+  readonly #outlet: Outlet;
+  #turn = SETTLED;
+  #limits?: { requests: Allowance; bytes: Allowance };
+  #waits?: Set<Waiting>;
+  #ended = false;
+
+  constructor(
+    readonly socket: KitSocket,
+    public identity: Identity,
+    private readonly parts: Parts,
+  ) {
+    this.seats = new Seats(this, parts);
+    this.claim = claims.connection(this.userId, socket.id, parts.self.id);
+    this.#outlet = new Outlet(socket.conn, parts.config.MAX_BUFFER_BYTES, this);
+    socket.data.user = identity.user;
+    parts.control.add(this);
+    parts.holdings.note(this.claim);
+  }
+
+  get socketId(): string {
+    return this.socket.id;
+  }
+
+  get user(): User {
+    return this.identity.user;
+  }
+
+  get userId(): string {
+    return this.identity.user.id;
+  }
+
+  get unsent(): number {
+    return this.#outlet.unsent;
+  }
+
+  get hasEnded(): boolean {
+    return this.#ended;
+  }
+
+  /** A wait for a command that ends with the session, if not before. */
+  waitFor(waiting: Waiting): Promise<CommandStatus> {
+    if (this.#ended) waiting.cancel();
+    (this.#waits ??= new Set()).add(waiting);
+    return waiting.status.finally(() => this.#waits?.delete(waiting));
+  }
+
+  /**
+   * Runs `allow` after every earlier request's, and then `run` before any later one's. So requests
+   * reach Redis in the order sent however long the access rules take, yet do not wait for Redis.
+   */
+  inTurn<A, T>(allow: () => Awaitable<A>, run: (allowed: A) => Awaitable<T>): Promise<T> {
+    const allowed = this.#turn.then(allow);
+    const result = allowed.then(run);
+    this.#turn = allowed.then(ignore, ignore);
+    return result;
+  }
+
+  /** Throws `rate_limited`, and then spends nothing. */
+  spend(requests: number, bytes = 0): void {
+    if (isService(this.user)) return;
+    const { MAX_REQUESTS_PER_SECOND, MAX_BYTES_PER_SECOND } = this.parts.config;
+    const limits = (this.#limits ??= {
+      requests: new Allowance(MAX_REQUESTS_PER_SECOND, REQUEST_BURST_SECONDS),
+      bytes: new Allowance(MAX_BYTES_PER_SECOND, BYTE_BURST_SECONDS),
+    });
+    const wait = Math.max(limits.requests.wait(requests), limits.bytes.wait(bytes));
+    if (wait > 0) throw rateLimited(wait);
+    limits.requests.spend(requests);
+    limits.bytes.spend(bytes);
+  }
+
+  receive(batch: Batch): void {
+    this.socket.emit("messages", batch);
+  }
+
+  hand(command: CommandDelivery): void {
+    this.socket.emit("command", command);
+  }
+
+  fallBehind(bytes: number): void {
+    this.#outlet.owe(bytes);
+  }
+
+  onTooSlow(): void {
+    const message =
+      "This connection does not keep up (MAX_BUFFER_BYTES). Resume from your cursors.";
+    this.dismiss({ code: "too_slow", message, retry: true });
+  }
+
+  expel(error: KitError): void {
+    this.refusal = error;
+    // With `auth` as a function, a plain client comes back with a fresh token.
+    this.dismiss({
+      code: error.code,
+      message: error.message,
+      retry: error.code === "token_expired",
+    });
+  }
+
+  removeFrom(topic: string): void {
+    void this.inTurn(ignore, () => this.seats.remove(topic));
+  }
+
+  /** Applies the access rules afresh. Without a verdict, only a new handshake can get one. */
+  judgeAgain(): void {
+    this.inTurn(() => this.judge(), ignore).catch((error: unknown) => this.fail(error));
+  }
+
+  async judge(): Promise<void> {
+    const { dispatcher, rules } = this.parts;
+    await this.seats.judge();
+    if (dispatcher.unanswered(this) === undefined) return;
+    await rules.serve(this.user).catch((error: KitError) => {
+      if (error.code !== "forbidden") throw error;
+      dispatcher.remove(this);
+    });
+  }
+
+  /** Something went wrong that a new connection may well be spared. */
+  fail(thrown: unknown): void {
+    const { code, message, retryAfter } = this.parts.refuse(thrown);
+    this.dismiss({ code, message, retryAfter, retry: true });
+  }
+
+  /** Moves the client on at a moment when it is owed no answer and owes none. */
+  dismissWhenIdle(goodbye: Goodbye): void {
+    const { dispatcher } = this.parts;
+    const until = performance.now() + MOVE_PATIENCE_MS;
+    this.isLeaving = true;
+    if (dispatcher.unanswered(this) !== undefined) dispatcher.serve(this, 0);
+    const attempt = (): void => {
+      const isBusy = this.pending > 0 || dispatcher.unanswered(this);
+      if (isBusy && !this.#ended && performance.now() < until) return void setTimeout(attempt, 10);
+      // A caller that gets the status so far has the command's id, and can ask another node.
+      this.#waits?.forEach((waiting) => waiting.cancel());
+      if (this.pending > 0) setImmediate(() => this.dismiss(goodbye));
+      else this.dismiss(goodbye);
+    };
+    attempt();
+  }
+
+  dismiss(goodbye: Goodbye): void {
+    if (this.#ended) return;
+    this.end();
+    if (!this.socket.connected) return;
+    this.parts.metrics.goodbyes.inc({ code: goodbye.code });
+    this.socket.emit("goodbye", goodbye);
+    if (!goodbye.retry) this.socket.disconnect();
+    hangUp(this.socket.conn);
+  }
+
+  end(): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    const { control, dispatcher, holdings, sessions } = this.parts;
+    this.seats.clear();
+    this.#outlet.stop();
+    this.#waits?.forEach((waiting) => waiting.cancel());
+    dispatcher.remove(this);
+    holdings.drop(this.claim);
+    control.remove(this);
+    sessions.delete(this);
+  }
+}
+
+function ignore(): void {}

@@ -1,0 +1,139 @@
+// Real nodes in the test's own process, on a real Redis. Each test has an APP_NAME of its own.
+
+import { randomBytes } from "node:crypto";
+import { Redis } from "ioredis";
+import { SignJWT } from "jose";
+import { test as base } from "vitest";
+import { startRedis } from "../../../cli/redis.js";
+import { createKit, loadConfig } from "../index.js";
+import { options } from "./app.js";
+import { TestClient } from "./client.js";
+
+export class Bed {
+  env;
+  prefix;
+  redis;
+  nodes = [];
+  #cleanUps = [];
+
+  constructor(redisUrl) {
+    const name = `test-${randomBytes(4).toString("hex")}`;
+    this.prefix = `{${name}}:`;
+    this.redis = new Redis(redisUrl).on("error", () => {});
+    this.env = {
+      REDIS_URL: redisUrl,
+      APP_NAME: name,
+      JWT_SECRET: randomBytes(32).toString("hex"),
+      HOST: "127.0.0.1",
+      PORT: "0",
+      DRAIN_SECONDS: "0",
+      LOG_LEVEL: "silent",
+    };
+  }
+
+  /** Starts a node. `prepare` gets the kit before it listens; the rest goes to `createKit`. */
+  async node({ env = {}, prepare = undefined, ...overrides } = {}) {
+    const config = loadConfig({ ...this.env, ...env });
+    const kit = createKit({ ...options, ...overrides, config });
+    await prepare?.(kit);
+    await kit.listen();
+    this.defer(() => kit.drain());
+    const node = Object.assign(kit, {
+      url: `http://127.0.0.1:${kit.io.httpServer.address().port}`,
+    });
+    this.nodes.push(node);
+    return node;
+  }
+
+  token(sub, claims = {}, secret = this.env.JWT_SECRET) {
+    const now = Date.now() / 1000;
+    return new SignJWT({ sub, iat: now, exp: now + 600, ...claims })
+      .setProtectedHeader({ alg: "HS256" })
+      .sign(Buffer.from(secret));
+  }
+
+  open(auth, { node = this.nodes[0], ...socketOptions } = {}) {
+    const client = new TestClient(node.url, auth, socketOptions);
+    this.defer(() => client.socket.close());
+    return client;
+  }
+
+  /** Connects as `user`, and waits for the welcome and for a subscription to `topic`. */
+  async connect(user, { claims = {}, since = undefined, topic = undefined, ...rest } = {}) {
+    const client = this.open({ token: await this.token(user, claims), since }, rest);
+    await client.welcome;
+    if (topic) await client.do("subscribe", { topic });
+    return client;
+  }
+
+  /** A request as `user`, by default a service; a POST if it has a body. */
+  async fetch(
+    path,
+    { node = this.nodes[0], user, claims, token, body, raw, headers, ...rest } = {},
+  ) {
+    token ??= await (user
+      ? this.token(user, claims)
+      : this.token("backend", { roles: ["service"] }));
+    const payload = raw ?? (body === undefined ? undefined : JSON.stringify(body));
+    return fetch(node.url + path, {
+      method: payload === undefined ? "GET" : "POST",
+      body: payload,
+      headers: {
+        ...(token && { authorization: `Bearer ${token}` }),
+        ...(body !== undefined && { "content-type": "application/json" }),
+        ...headers,
+      },
+      ...rest,
+    });
+  }
+
+  async http(path, request = {}) {
+    const response = await this.fetch(path, request);
+    const text = await response.text();
+    const isJson = response.headers.get("content-type")?.includes("json");
+    return {
+      status: response.status,
+      headers: response.headers,
+      body: isJson ? JSON.parse(text) : text,
+    };
+  }
+
+  async keys() {
+    const keys = await this.redis.keys(`${this.prefix}*`);
+    return keys.map((key) => key.slice(this.prefix.length)).sort();
+  }
+
+  defer(cleanUp) {
+    this.#cleanUps.push(cleanUp);
+  }
+
+  async close() {
+    await Promise.all(this.#cleanUps.map((cleanUp) => cleanUp()));
+    this.redis.disconnect();
+  }
+}
+
+export const test = base.extend({
+  redisServer: [
+    // eslint-disable-next-line no-empty-pattern -- Vitest reads a fixture's needs from this pattern.
+    async ({}, use) => {
+      const server = await startRedis({ args: ["--appendonly", "no"] });
+      await use(server);
+      await server.stop();
+    },
+    { scope: "file" },
+  ],
+  bed: async ({ redisServer }, use) => {
+    const bed = new Bed(redisServer.url);
+    await use(bed);
+    await bed.close();
+  },
+});
+
+export function range(count, from = 0) {
+  return Array.from({ length: count }, (_, index) => from + index);
+}
+
+export function refusal(code, more = {}) {
+  return { error: { code, ...more } };
+}

@@ -1,0 +1,44 @@
+import type { Contract } from "../../protocol/kit/contract.js";
+import { Commands } from "./commands/commands.js";
+import { Watchers } from "./commands/watchers.js";
+import type { Environment } from "./config/environment.js";
+import { loadWorkerConfig } from "./config/load.js";
+import { Publisher } from "./delivery/publisher.js";
+import { Store } from "./redis/store.js";
+import { createSender, type Sender } from "./sender.js";
+import { createLog } from "./telemetry/log.js";
+
+export interface Worker<C extends Contract> extends Sender<C> {
+  /** Lets what was sent so far finish, and disconnects so that the process can end. */
+  close(): Promise<void>;
+}
+
+/**
+ * A sender for a process with no server, such as a queue worker or a cron job. It needs the nodes'
+ * `REDIS_URL` and `APP_NAME`, and their `HISTORY_*` settings if those were changed.
+ *
+ * @example
+ * const worker = createWorker({ contract });
+ * await worker.publish("all", "notice", { text: "Back-up done" });
+ * await worker.close();
+ */
+export function createWorker<C extends Contract>(options: {
+  contract: C;
+  /** Used in place of the environment and `.env`. */
+  env?: Environment;
+}): Worker<C> {
+  const config = loadWorkerConfig(options.env);
+  const store = new Store(config, createLog(config));
+  const commands = new Commands(config, options.contract, store);
+  const watchers = new Watchers(commands);
+  store.link.open();
+  return {
+    ...createSender<C>(new Publisher(config, options.contract, store), commands, watchers),
+    async close() {
+      watchers.close();
+      // Calls run in order, so when this one is over, all are.
+      await store.call("nodes").catch(() => {});
+      store.link.close();
+    },
+  };
+}
