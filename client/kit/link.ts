@@ -144,7 +144,10 @@ export class Link {
       (token) => {
         if (signal.aborted) return;
         this.socket.auth = (send): void => send({ token, since: this.#ownCursors() });
-        this.socket.connect();
+        const { engine } = this.socket.connect().io;
+        // Socket.IO reports nothing when a transport closes without an error before it has opened.
+        const closed = (): void => void (signal.aborted || this.#lost(toKitError("no handshake")));
+        engine.once("close", closed).once("open", () => engine.off("close", closed));
       },
       (error: unknown) => signal.aborted || this.#lost(toKitError(error)),
     );
