@@ -39,7 +39,7 @@ import { createHooks } from "${name}/react";
 
 const contract = defineContract({ events: { score: z.object({ points: z.number() }) } });
 const kit = createKit({ contract, config: loadConfig(), access: {} });
-kit.app.get("/me", kit.requireUser(), (req, res) => void res.json(req.user?.id));
+kit.app.get("/me", kit.requireUser(), (req, res) => void res.json(req.user.id));
 await kit.publish("game", "score", { points: 1 });
 // @ts-expect-error: no such event
 await kit.publish("game", "scor", { points: 1 });
