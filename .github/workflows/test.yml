@@ -42,10 +42,11 @@ jobs:
       - run: docker compose up --build --detach --wait
       - name: Run the browser stories against it
         run: |
-          JWT_SECRET=$(docker compose exec -T node cat /state/jwt-secret)
-          echo "::add-mask::$JWT_SECRET"
+          mkdir .local
+          docker compose exec -T node cat /state/jwt-secret > .local/jwt-secret
+          docker compose exec -T nginx cat /state/cert.pem > .local/cert.pem
           npm ci --ignore-scripts
-          BASE_URL=https://localhost:8443 JWT_SECRET=$JWT_SECRET npx playwright test
+          BASE_URL=https://localhost:8443 npx playwright test
       - name: Add a node, and see nginx take it
         run: |
           docker compose up --detach --wait --no-recreate --scale node=4

@@ -66,7 +66,7 @@ function stopOnSignal(supervisor: Supervisor): AbortSignal {
   process.stdout.on("error", stop);
 
   // npm cannot pass on a kill -9, and this process would keep the ports for ever.
-  if (process.env.npm_lifecycle_event) {
+  if (["start", "dev"].includes(process.env.npm_lifecycle_event ?? "")) {
     const parent = process.ppid;
     setInterval(() => process.ppid !== parent && stop(), 200).unref();
   }

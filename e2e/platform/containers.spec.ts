@@ -61,7 +61,7 @@ test("the files and production dependencies of the images run compose's services
   test.setTimeout(300_000);
   const sent = read(".dockerignore").match(/(?<=^!).*/gm);
   for (const [instruction, rest] of [...stage("runtime"), ...stage("nginx")]) {
-    if (rest.startsWith("npm ")) await shell.run(rest.split(" "));
+    if (rest.startsWith("npm ")) await shell.run(["nice", ...rest.split(" ")]);
     if (instruction !== "COPY") continue;
     // This checkout's dist/ stands for the build stage's.
     const paths = rest.replace("--from=build /app/", "").split(" ");

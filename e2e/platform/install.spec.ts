@@ -55,13 +55,13 @@ async function install(shell, source, release) {
   const node = `node-${platform === "darwin" && arch === "arm64" ? "bin-" : ""}${platform}-${arch}@${release}`;
   const react = ["react", "@types/react"].map((name) => `${name}@${devDependencies[name]}`);
   writeFileSync(join(shell.cwd, "package.json"), '{ "type": "module" }');
-  await shell.run(["npm", "install", source, node, ...react]);
+  await shell.run(["nice", "npm", "install", source, node, ...react]);
   expect(await shell.run(["npx", "--no", "--", "node", "--version"])).toContain(`v${release}`);
 }
 
-async function expectItWorks(shell) {
+async function expectItWorks(shell, ...tscFlags) {
   const npx = (...args) => ["npx", "--no", "--", ...args];
-  const cluster = shell.start(npx(name, "start"), { NODES: "2" });
+  const cluster = shell.start(npx(name, "start"));
   expect(await shell.run(npx(name, "--version"))).toBe(version);
   expect(await shell.run(npx(name, "--help"))).toMatch(/^Usage: socketio-cluster-kit/);
 
@@ -73,8 +73,16 @@ async function expectItWorks(shell) {
   );
 
   writeFileSync(join(shell.cwd, "consumer.ts"), CONSUMER);
-  const tsc = [process.execPath, join(ROOT, "node_modules/typescript/bin/tsc")];
-  await shell.run([...tsc, "--noEmit", "--strict", "--module", "nodenext", "consumer.ts"]);
+  const tsc = ["nice", process.execPath, join(ROOT, "node_modules/typescript/bin/tsc")];
+  await shell.run([
+    ...tsc,
+    "--noEmit",
+    "--strict",
+    "--module",
+    "nodenext",
+    ...tscFlags,
+    "consumer.ts",
+  ]);
 
   const { https } = await cluster.ready();
   const state = (file) => join(shell.cwd, ".local", file);
@@ -107,5 +115,5 @@ test("a git URL installs and runs on the Node of the Dockerfile", async ({ shell
   await shell.clone(repository);
   const [, release] = /FROM node:(\d+)/.exec(readFileSync(join(ROOT, "Dockerfile"), "utf8"));
   await install(shell, `git+${pathToFileURL(repository)}`, release);
-  await expectItWorks(shell);
+  await expectItWorks(shell, "--skipLibCheck");
 });

@@ -1,5 +1,9 @@
-import { writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test as base, expect, type BrowserContext, type Page } from "@playwright/test";
+import { withSecret } from "../../cli/credentials.js";
+import { LOOPBACK } from "../../cli/ports.js";
+import { loadClusterSettings } from "../../cli/settings.js";
 import { readEnvironment } from "../../server/kit/config/environment.js";
 import { Cluster, type ClusterOptions } from "./cluster.js";
 import { findBrowser } from "./programs.js";
@@ -41,7 +45,7 @@ export const test = base.extend<TestFixtures, WorkerFixtures>({
   site: [
     async ({}, use) => {
       const url = process.env.BASE_URL;
-      const site = url ? new Site(new URL(url).origin, readEnvironment()) : await Cluster.start();
+      const site = url ? siteAt(new URL(url)) : await Cluster.start();
       await use(site);
       await site.close();
     },
@@ -85,6 +89,16 @@ export const test = base.extend<TestFixtures, WorkerFixtures>({
     await Promise.all(contexts.map((context) => context.close()));
   },
 });
+
+/** On this machine, it is taken to use the secret and certificate that npm start keeps. */
+function siteAt({ origin, hostname }: URL): Site {
+  const env = readEnvironment();
+  if (!["localhost", LOOPBACK].includes(hostname)) return new Site(origin, env);
+  const { STATE_DIR } = loadClusterSettings(env);
+  const certificate = join(STATE_DIR, "cert.pem");
+  const ca = existsSync(certificate) ? readFileSync(certificate, "utf8") : undefined;
+  return new Site(origin, withSecret(env, STATE_DIR), ca);
+}
 
 async function signIn(context: BrowserContext, as: NonNullable<VisitOptions["as"]>): Promise<void> {
   const [route, data] = as === "guest" ? ["guest", {}] : ["login", as];
