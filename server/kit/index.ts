@@ -1,3 +1,6 @@
+// For its types: it gives Express's requests a `user`.
+import "./http/guard.js";
+
 export * from "../../protocol/kit/index.js";
 export { ConfigError } from "./config/environment.js";
 export { loadConfig } from "./config/load.js";

@@ -76,6 +76,7 @@ export class Lifecycle {
     heartbeat.beat();
     const until = performance.now() + READY_WAIT_MS;
     while (heartbeat.state === "unready" && performance.now() < until) await sleep(10);
+    if (this.#fatal) throw (await this.closed) as Error;
   }
 
   async drain(seconds?: number): Promise<void> {

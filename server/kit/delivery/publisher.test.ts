@@ -164,7 +164,7 @@ test("a rule that throws is a passing failure, and its text stays on the server"
 test("a worker with only a Redis URL publishes and sends commands", async ({ bed }) => {
   await bed.node();
   const lamp = await bed.connect("lamp", { claims: { roles: ["device"] } });
-  lamp.socket.on("command", ({ id, args }) => lamp.do("reply", { id, result: args * 2 }));
+  lamp.socket.on("command", ({ id, args }) => lamp.socket.emit("reply", { id, result: args * 2 }));
   await lamp.do("serve", {});
 
   const { REDIS_URL, APP_NAME } = bed.env;
