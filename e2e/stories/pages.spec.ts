@@ -44,6 +44,7 @@ test("every page passes axe and fits, light on a desktop and dark on a phone", a
   await press(page, "Disconnect");
   await page.goBack();
   await page.getByRole("heading", { name: "Home" }).waitFor();
+  await page.getByText("You are offline").waitFor();
   await expectAccessible(page);
 });
 

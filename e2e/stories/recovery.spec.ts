@@ -70,7 +70,7 @@ test("where WebSockets are blocked, the page falls back to polling", async ({ vi
 });
 
 test(
-  "a page outlasts every node, and reloads its room only when history is gone",
+  "a page outlasts its node and Redis, and reloads its room only when history is gone",
   { tag: "@cluster" },
   async ({ visit, startCluster }) => {
     const cluster = await startCluster({ nodes: 1 });
@@ -83,6 +83,12 @@ test(
     await say(page, "meanwhile");
     await cluster.restart("node-1");
     await expect(messages(page)).toHaveText(["before", "meanwhile"]);
+
+    await cluster.stopRedis();
+    await say(page, "no Redis");
+    await expect(page.getByText("Waiting to send")).toBeVisible();
+    await cluster.restartRedis();
+    await expect(messages(page)).toHaveText(["before", "meanwhile", "no Redis"]);
     await expect(page.getByText("this room was reloaded")).toHaveCount(0);
 
     const redis = new Redis(cluster.redis.url);

@@ -35,14 +35,15 @@ export function NodeCard({ node, ticks, newestTickAt }: Props): ReactNode {
         {here && <span className="badge">You are here</span>}
       </div>
       <p className="figure">
-        {connections} <small>{connections === 1 ? "connection" : "connections"}</small>
+        {state === "silent" ? "–" : connections}{" "}
+        <small>{connections === 1 ? "connection" : "connections"}</small>
       </p>
       <Chart
         label="Connections over the last 40 seconds"
         values={ticks.map(({ data }) => data.connections)}
         range={[0, 4]}
       />
-      <div className="row spread">
+      <div className="row spread wrap">
         <p className={`status ${state === "ready" ? "connected" : "reconnecting"}`}>
           <b>{state}</b>
           {tick && <span className="hint">tick {new Date(tick.at).toLocaleTimeString()}</span>}

@@ -38,7 +38,7 @@ export function ConnectionBanner(): ReactNode {
   if (state.status === "closed") return <Problem error={state.error} />;
   if (state.status !== "disconnected" && state.status !== "reconnecting") return null;
   return (
-    <p className="banner">
+    <p className="banner offline">
       You are offline. What you send will wait, and what you miss will arrive when you are back.
     </p>
   );

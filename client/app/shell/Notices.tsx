@@ -71,7 +71,13 @@ function NoticeForm(): ReactNode {
     <form className="stack" onSubmit={submit}>
       <label>
         To
-        <input name="to" placeholder="heron" autoCapitalize="none" autoComplete="off" required />
+        <input
+          name="to"
+          placeholder="A username"
+          autoCapitalize="none"
+          autoComplete="off"
+          required
+        />
       </label>
       <label>
         Private notice
