@@ -115,7 +115,6 @@ export class Bed {
 
 export const test = base.extend({
   redisServer: [
-    // eslint-disable-next-line no-empty-pattern -- Vitest reads a fixture's needs from this pattern.
     async ({}, use) => {
       const server = await startRedis({ args: ["--appendonly", "no"] });
       await use(server);

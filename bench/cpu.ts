@@ -1,0 +1,59 @@
+import { readdirSync, readFileSync } from "node:fs";
+
+/** Linux counts a process's CPU time in hundredths of a second. */
+const TICKS_PER_SECOND = 100;
+
+type Groups = Record<"nodes" | "redis" | "nginx", number[]>;
+
+/** How much of one core each part used, from 0 to 1 and beyond. */
+export type CpuUse = Record<keyof Groups | "generator", number>;
+
+/** CPU time of groups of processes, their children included, read from /proc. */
+export class CpuMeter {
+  readonly #start: CpuUse;
+  readonly #startedAt = performance.now();
+
+  constructor(private readonly groups: Groups) {
+    this.#start = this.#read();
+  }
+
+  stop(): { seconds: number; cpu: CpuUse } {
+    const seconds = (performance.now() - this.#startedAt) / 1000;
+    const cpu = this.#read();
+    for (const part of Object.keys(cpu) as (keyof CpuUse)[]) {
+      cpu[part] = (cpu[part] - this.#start[part]) / seconds;
+    }
+    return { seconds, cpu };
+  }
+
+  #read(): CpuUse {
+    const all = readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) ? statOf(name) : []));
+    const sum = (pids: number[]): number =>
+      all
+        .filter(({ pid, parent }) => pids.includes(pid) || pids.includes(parent))
+        .reduce((total, { ticks }) => total + ticks / TICKS_PER_SECOND, 0);
+    const { user, system } = process.cpuUsage();
+    const { nodes, redis, nginx } = this.groups;
+    return {
+      nodes: sum(nodes),
+      redis: sum(redis),
+      nginx: sum(nginx),
+      generator: (user + system) / 1e6,
+    };
+  }
+}
+
+function statOf(pid: string): { pid: number; parent: number; ticks: number }[] {
+  try {
+    const text = readFileSync(`/proc/${pid}/stat`, "utf8");
+    const fields = text
+      .slice(text.lastIndexOf(")") + 2)
+      .split(" ")
+      .map(Number);
+    // User and system time, of the process and of its children that have ended.
+    const ticks = fields.slice(11, 15).reduce((a, b) => a + b);
+    return [{ pid: Number(pid), parent: fields[1] as number, ticks }];
+  } catch {
+    return []; // It ended meanwhile.
+  }
+}

@@ -1,0 +1,158 @@
+import { randomBytes } from "node:crypto";
+import { tmpdir } from "node:os";
+import { fileURLToPath } from "node:url";
+import { Redis } from "ioredis";
+import { Child } from "../cli/child.js";
+import { startRedis, type RedisServer } from "../cli/redis.js";
+import { Cluster } from "../e2e/support/cluster.js";
+import { signToken } from "../server/kit/operator.js";
+import { CpuMeter } from "./cpu.js";
+import { Peer, type PeerOptions } from "./load/peer.js";
+import type { Vitals } from "./servers/vitals.js";
+
+export type Stack = "kit" | "stock" | "floor";
+
+const CONNECTING_AT_ONCE = 200;
+
+/** One stack on processes of its own, made afresh for each measurement. */
+export class Rig {
+  /** Of each node, or of nginx alone. */
+  readonly urls: string[] = [];
+  readonly nodes: Child[] = [];
+  cluster?: Cluster;
+  readonly #secret = randomBytes(32).toString("hex");
+  readonly #peers = new Set<Peer>();
+  readonly #admin: Redis;
+
+  private constructor(
+    readonly stack: Stack,
+    private readonly redis: RedisServer,
+  ) {
+    this.#admin = new Redis(redis.url);
+  }
+
+  static async use<T>(
+    options: { stack: Stack; nodes?: number; nginx?: boolean; env?: Record<string, string> },
+    work: (rig: Rig) => Promise<T>,
+  ): Promise<T> {
+    const rig = new Rig(options.stack, await startRedis());
+    try {
+      await rig.#start(options.nodes ?? 1, options.nginx, options.env);
+      return await work(rig);
+    } finally {
+      rig.disconnectAll();
+      rig.#admin.disconnect();
+      await rig.cluster?.close();
+      await Promise.all([...rig.nodes, rig.redis.child].map((child) => child.stop("SIGKILL")));
+    }
+  }
+
+  async token(user: string, roles?: string[]): Promise<string> {
+    const config = { JWT_SECRET: this.#secret, ACCESS_TOKEN_SECONDS: 3600 };
+    return (await signToken(config, { user, roles })).token;
+  }
+
+  /** `index` chooses the node. */
+  async connect(index: number, auth: object, options: Partial<PeerOptions> = {}): Promise<Peer> {
+    const url = this.urls[index % this.urls.length] as string;
+    const peer = await Peer.connect({ url, auth, awaitsWelcome: this.stack === "kit", ...options });
+    this.#peers.add(peer);
+    void peer.closed.then(() => this.#peers.delete(peer));
+    return peer;
+  }
+
+  /** Connects user0, user1 and so on, and subscribes each to `topic`. */
+  async connectMany(
+    count: number,
+    { topic, ...options }: Partial<PeerOptions> & { topic?: string } = {},
+  ): Promise<Peer[]> {
+    const peers: Peer[] = [];
+    let next = 0;
+    const lane = async (): Promise<void> => {
+      for (let index = next++; index < count; index = next++) {
+        const peer = await this.connect(
+          index,
+          { token: await this.token(`user${index}`) },
+          options,
+        );
+        if (topic) await peer.ask("subscribe", { topic });
+        peers[index] = peer;
+      }
+    };
+    await Promise.all(Array.from({ length: CONNECTING_AT_ONCE }, lane));
+    return peers;
+  }
+
+  disconnectAll(): void {
+    for (const peer of this.#peers) peer.close();
+  }
+
+  async publisher(index = 0): Promise<Peer> {
+    return this.connect(index, { token: await this.token("backend", ["service"]) });
+  }
+
+  /** Starts counting CPU time. */
+  meter(nodes = this.nodes): CpuMeter {
+    return new CpuMeter({
+      nodes: nodes.filter((node) => node.running).map((node) => node.pid),
+      redis: [this.redis.pid],
+      nginx: this.cluster ? [this.cluster.nginx.pid] : [],
+    });
+  }
+
+  /** Of all nodes together. */
+  async vitals(): Promise<Vitals> {
+    const total = { heap: 0, handles: 0 };
+    for (const node of this.nodes) {
+      const line = node.line((text) => text.includes('"vitals"'));
+      node.signal("SIGUSR2");
+      const { heap, handles } = JSON.parse(await line) as Vitals;
+      total.heap += heap;
+      total.handles += handles;
+    }
+    return total;
+  }
+
+  /** The bytes are without the stream and the log, which have a fixed bound. */
+  async stored(): Promise<{ bytes: number; keys: number }> {
+    const used = /used_memory_dataset:(\d+)/.exec(await this.#admin.info("memory"));
+    const stream = await this.#admin.memory("USAGE", "{app}:stream", "SAMPLES", 0);
+    const log = await this.#admin.memory("USAGE", "{app}:log", "SAMPLES", 0);
+    const bytes = Number(used?.[1]) - (stream ?? 0) - (log ?? 0);
+    return { bytes, keys: await this.#admin.dbsize() };
+  }
+
+  async #start(nodes: number, nginx = false, given = {}): Promise<void> {
+    const server = fileURLToPath(new URL(`servers/${this.stack}.ts`, import.meta.url));
+    const profile = process.env.BENCH_NODE_OPTIONS?.split(" ") ?? [];
+    const command = [
+      process.execPath,
+      "--expose-gc",
+      ...profile,
+      "--import",
+      import.meta.resolve("tsx"),
+      server,
+    ];
+    const env = {
+      REDIS_URL: this.redis.url,
+      JWT_SECRET: this.#secret,
+      NODE_ENV: "production",
+      ...given,
+    };
+    if (nginx) {
+      this.cluster = await Cluster.start({ nodes, command, env });
+      this.urls.push(this.cluster.url);
+      this.nodes.push(...this.cluster.nodes.map((node) => node.child));
+      return;
+    }
+    const options = { cwd: tmpdir(), env: { ...env, HOST: "127.0.0.1", PORT: "0" } };
+    for (let index = 0; index < nodes; index++) {
+      const node = new Child(this.stack, command, options);
+      this.nodes.push(node);
+      const { port } = JSON.parse(await node.line((line) => line.includes('"listening"'))) as {
+        port: number;
+      };
+      this.urls.push(`http://127.0.0.1:${port}`);
+    }
+  }
+}
