@@ -68,8 +68,6 @@ export class Feeds {
 
   #receive(batch: Batch): void {
     const feed = this.#feed(batch.topic);
-    // The tail of a subscription that we ended. A new reader must not take its cursor from it.
-    if (feed.state === "leaving") return;
     if (feed.state === "off") feed.state = "own";
     const first = feed.cursor === undefined;
     feed.cursor = batch.cursor;
@@ -93,10 +91,11 @@ export class Feeds {
     const { alive } = link;
     if (!alive) return;
     feed.state = join ? "joining" : "leaving";
-    if (!join) feed.cursor = undefined;
     try {
       await link.persist(alive, () =>
-        link.ask(join ? "subscribe" : "unsubscribe", { topic, since: feed.cursor }),
+        join
+          ? link.ask("subscribe", { topic, since: feed.cursor })
+          : link.ask("unsubscribe", { topic }),
       );
     } catch (error) {
       if (!alive.aborted && this.#feeds.get(topic) === feed) this.#end(topic, toKitError(error));
