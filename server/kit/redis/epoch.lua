@@ -7,7 +7,9 @@ local LOG = PREFIX .. "log"
 
 local function remembers(witness)
   if witness.epoch ~= meta.epoch then
-    return witness.epoch < meta.epoch
+    -- An epoch's reset covers what was lost before it began, which is its number. An old master
+    -- that is still running may have stored more since.
+    return witness.epoch < meta.epoch and math.floor(witness.mark / 1000) <= meta.epoch
   end
   if witness.count >= meta.count then
     return witness.count == meta.count and witness.mark == meta.mark
@@ -17,15 +19,15 @@ local function remembers(witness)
   return not logged or tonumber(logged) == witness.mark
 end
 
-local newestEpoch = meta.epoch or 0
+local nextEpoch = math.max(now, (meta.epoch or 0) + 1)
 run.newEpoch = not meta.epoch
 for _, witness in ipairs(request.witnesses) do
-  newestEpoch = math.max(newestEpoch, witness.epoch)
+  nextEpoch = math.max(nextEpoch, witness.epoch + 1, math.floor(witness.mark / 1000))
   run.newEpoch = run.newEpoch or not remembers(witness)
 end
 
 if run.newEpoch then
-  meta.epoch = math.max(now, newestEpoch + 1)
+  meta.epoch = nextEpoch
   redis.call("HSET", META, "format", request.format, "epoch", int(meta.epoch))
   redis.call("DEL", LOG)
 end
