@@ -3,8 +3,8 @@ import type { NodeInfo } from "../../protocol/kit/index.js";
 import { toUpstream, type Upstream } from "./upstreams.js";
 
 const POLL_MS = 200;
-/** After a reload. With two polls, this stays below the 2 s for which a draining node lives on. */
-const REST_MS = 600;
+/** After a reload. With the next one, this stays below the 2 s for which a draining node lives on. */
+const REST_MS = 400;
 /** How long a node that answers may be missing from the registry. */
 const UNLISTED_MS = 10_000;
 const PROBE_MS = 500;

@@ -1,7 +1,7 @@
 // nginx/nginx.conf in a real nginx, before small servers that report what reached them.
 
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer, request } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -20,7 +20,7 @@ async function backend(id, { ready = true, status = 200 } = {}) {
     if (req.url.includes("break")) return req.socket.destroy();
     if (req.url.includes("stream")) return res.write("data: first\n\n");
     const bytes = (await text(req)).length;
-    res.writeHead(status).end(JSON.stringify({ id, headers: req.headers, bytes }));
+    res.writeHead(status).end(JSON.stringify({ id, url: req.url, headers: req.headers, bytes }));
   });
   new WebSocketServer({ server }).on("connection", (socket) => {
     socket.on("message", () => socket.send(id));
@@ -64,7 +64,7 @@ async function balance(nodes) {
     for (let i = 0; i < count; i++) ids.add((await call(path)).id);
     return [...ids].sort();
   }
-  return { nginx, open, call, webSocket, answerers, httpsPort, ca: certificate.cert };
+  return { nginx, directory, open, call, webSocket, answerers, httpsPort, ca: certificate.cert };
 }
 
 async function nodeOf(socket) {
@@ -206,6 +206,29 @@ test("reloads keep WebSockets open, until too many sets of old workers hold some
   await nginx.reload(renderUpstreams(nodes));
   await oldestClosed;
   for (const socket of sockets) expect(await nodeOf(socket)).toBe("a");
+});
+
+test("just before a reload, an API call is told that its connection ends, and is otherwise the same", async () => {
+  const nodes = [await backend("a")];
+  const { nginx, directory, open, call } = await balance(nodes);
+  const post = { body: "{}", headers: { connection: "keep-alive" } };
+  expect((await open("/api/x", post)).headers.connection).toBe("keep-alive");
+
+  const marker = join(directory, "reloading");
+  writeFileSync(marker, "");
+  const [response, broken] = await Promise.all([
+    open("/api/a%2Fb?c", post),
+    call("/api/break", post),
+  ]);
+  expect(response).toMatchObject({ statusCode: 200, headers: { connection: "close" } });
+  expect(JSON.parse(await text(response))).toMatchObject({ url: "/api/a%2Fb?c", bytes: 2 });
+  expect(broken).toMatchObject({ status: 503, error: { code: "unavailable" } });
+
+  rmSync(marker);
+  const reloaded = nginx.reload(renderUpstreams(nodes));
+  expect(existsSync(marker)).toBe(true);
+  await reloaded;
+  expect((await open("/api/x", post)).headers.connection).toBe("keep-alive");
 });
 
 test("a refused configuration is reported, and the last one keeps serving", async () => {

@@ -1,5 +1,6 @@
-import { copyFileSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Child } from "../child.js";
 import type { Certificate } from "../credentials.js";
 import { ROOT } from "../folders.js";
@@ -10,6 +11,11 @@ import { findProgram, NGINX } from "../programs.js";
  * Past this many sets of them, the oldest set is ended; its clients reconnect and resume.
  */
 export const MAX_OLD_GENERATIONS = 6;
+
+/** While this file exists, nginx.conf ends keep-alive connections in good order. */
+const RELOADING = "reloading";
+/** Time for busy clients to make one more request, and so hear that their connection ends. */
+const NOTICE_MS = 250;
 
 const LOG_LINE = /^\S+ \S+ \[(\w+)\] (\d+)#\d+: (.*)$/;
 
@@ -44,6 +50,7 @@ export class Nginx {
       `listen ${host}:${httpPort} ${tuning};\nlisten ${host}:${httpsPort} ssl ${tuning};\n`,
     );
     this.#write("upstreams.conf", upstreams);
+    this.#remove(RELOADING);
   }
 
   get child(): Child {
@@ -59,7 +66,10 @@ export class Nginx {
     const command = [await findProgram(NGINX), ...paths, "-g", `daemon off; ${user}`];
     this.#generations = [];
     this.#accepting.clear();
-    this.#child = new Child("nginx", command, { onLine: (line) => this.#read(line) });
+    this.#child = new Child("nginx", command, {
+      cwd: directory,
+      onLine: (line) => this.#read(line),
+    });
     await this.#child.line(() => this.#accepting.size > 0);
   }
 
@@ -68,14 +78,13 @@ export class Nginx {
     this.#write("upstreams.conf", upstreams);
     if (!this.#child?.running) return;
 
-    const before = this.#generations.at(-1);
-    const isRefusal = (line: string): boolean => LOG_LINE.exec(line)?.[1] === "emerg";
-    const isDone = (): boolean =>
-      this.#generations.at(-1) !== before &&
-      ![...(before ?? [])].some((pid) => this.#accepting.has(pid));
-    const outcome = this.#child.line((line) => isRefusal(line) || isDone());
-    this.#child.signal("SIGHUP");
-    if (isRefusal(await outcome)) throw new Error(await outcome);
+    this.#write(RELOADING, "");
+    try {
+      await sleep(NOTICE_MS);
+      await this.#replaceWorkers(this.#child);
+    } finally {
+      this.#remove(RELOADING);
+    }
 
     this.#generations = this.#generations.filter((workers) => workers.size > 0);
     for (const workers of this.#generations.slice(0, -1 - MAX_OLD_GENERATIONS)) {
@@ -86,6 +95,17 @@ export class Nginx {
 
   async stop(): Promise<void> {
     await this.#child?.stop();
+  }
+
+  async #replaceWorkers(child: Child): Promise<void> {
+    const before = this.#generations.at(-1);
+    const isRefusal = (line: string): boolean => LOG_LINE.exec(line)?.[1] === "emerg";
+    const isDone = (): boolean =>
+      this.#generations.at(-1) !== before &&
+      ![...(before ?? [])].some((pid) => this.#accepting.has(pid));
+    const outcome = child.line((line) => isRefusal(line) || isDone());
+    child.signal("SIGHUP");
+    if (isRefusal(await outcome)) throw new Error(await outcome);
   }
 
   #read(line: string): void {
@@ -103,6 +123,10 @@ export class Nginx {
     if (ended) {
       for (const workers of [this.#accepting, ...this.#generations]) workers.delete(Number(ended));
     }
+  }
+
+  #remove(name: string): void {
+    rmSync(join(this.#options.directory, name), { force: true });
   }
 
   #write(name: string, content: string): void {
