@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { isFull, Rebalancer } from "./rebalancer.js";
 
 /** Runs a cluster second by second. `route` gives the node that a returning client reaches. */
-function simulate(counts, seconds, route) {
+function simulate(counts, seconds, route, stallSeconds = 0) {
   const result = { moves: 0, gaveUp: 0, lastMove: 0, counts };
   const rebalancers = counts.map(() => new Rebalancer(() => result.gaveUp++));
   let returning = 0;
@@ -13,7 +13,7 @@ function simulate(counts, seconds, route) {
       state: "ready",
       shedding: rebalancers[id].shedding,
     }));
-    for (; returning > 0; returning--) counts[route(peers, returning)]++;
+    for (; second >= stallSeconds && returning > 0; returning--) counts[route(peers, returning)]++;
     rebalancers.forEach((rebalancer, id) => {
       const moved = rebalancer.step(id, peers, second * 1000);
       counts[id] -= moved;
@@ -51,4 +51,12 @@ test("it gives up when the balancer sends clients back", () => {
   const result = simulate([1000, 0], 300, () => 0);
   expect(result.gaveUp).toBe(1);
   expect(result.moves).toBeLessThan(200);
+});
+
+test("clients that are slow to arrive are not taken for ones that come back", () => {
+  const result = simulate([1500, 1500, 0], 300, roundRobin, 12);
+  expect(result.gaveUp).toBe(0);
+  for (const count of result.counts) expect(Math.abs(count - 1000)).toBeLessThan(100);
+  expect(result.moves).toBeLessThanOrEqual(1500);
+  expect(result.lastMove).toBeLessThan(60);
 });

@@ -20,6 +20,8 @@ interface Plan {
 /** Decides how many clients this node sends away. It has no I/O and no clock of its own. */
 export class Rebalancer {
   #plan?: Plan;
+  /** A plan that was broken off, because its clients had not arrived. */
+  #failed?: Plan;
   #crowdedSince?: number;
   #restUntil = 0;
 
@@ -32,21 +34,26 @@ export class Rebalancer {
   /** Called with each heartbeat's view of the cluster. Returns how many clients to move now. */
   step(id: string, peers: Peer[], now: number): number {
     const ready = peers.filter((peer) => peer.state === "ready");
+    if (this.#failed && now >= this.#restUntil) {
+      // On a slow network they were only late, and have arrived by now.
+      if (arrivals(this.#failed, ready) < this.#failed.shed / 4) {
+        this.#restUntil = now + GIVE_UP_MS;
+        this.onGiveUp();
+      }
+      this.#failed = undefined;
+    }
     this.#plan ??= this.#consider(id, ready, now);
     const plan = this.#plan;
     if (!plan) return 0;
 
     const elapsed = now - plan.startedAt;
-    const receivers = ready.filter((peer) => plan.receivers.has(peer.id));
-    const gained =
-      sum(receivers) - receivers.reduce((all, { id }) => all + (plan.receivers.get(id) ?? 0), 0);
+    const hasReceivers = ready.some((peer) => plan.receivers.has(peer.id));
     const shouldHaveArrived = plan.quota * Math.min(1, (elapsed - TRANSIT_MS) / SHED_MS);
-    const comeBack = shouldHaveArrived >= 2 && gained < shouldHaveArrived / 4;
-    if (receivers.length === 0 || comeBack || elapsed > SHED_MS + TRANSIT_MS) {
-      const givesUp = comeBack && receivers.length > 0;
+    const areMissing = shouldHaveArrived >= 2 && arrivals(plan, ready) < shouldHaveArrived / 4;
+    if (!hasReceivers || areMissing || elapsed > SHED_MS + TRANSIT_MS) {
+      if (areMissing && hasReceivers) this.#failed = plan;
       this.#plan = this.#crowdedSince = undefined;
-      this.#restUntil = now + (givesUp ? GIVE_UP_MS : TRANSIT_MS);
-      if (givesUp) this.onGiveUp();
+      this.#restUntil = now + TRANSIT_MS;
       return 0;
     }
     const due = Math.ceil(plan.quota * Math.min(1, elapsed / SHED_MS)) - plan.shed;
@@ -77,6 +84,14 @@ export function isFull(id: string, peers: Peer[]): boolean {
   if (!ready.some((peer) => peer.shedding)) return false;
   const mine = ready.find((peer) => peer.id === id)?.connections ?? 0;
   return mine > sum(ready) / ready.length;
+}
+
+/** How many connections a plan's receivers have gained. */
+function arrivals({ receivers }: Plan, ready: Peer[]): number {
+  return ready.reduce(
+    (all, { id, connections }) => all + connections - (receivers.get(id) ?? connections),
+    0,
+  );
 }
 
 function sum(peers: Peer[]): number {
