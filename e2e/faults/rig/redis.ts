@@ -1,0 +1,43 @@
+import { copyFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { Redis } from "ioredis";
+import { LOOPBACK } from "../../../cli/ports.js";
+import { startRedis } from "../../../cli/redis.js";
+import type { Cluster } from "../../support/cluster.js";
+import { until } from "./until.js";
+
+/** Runs one command on the Redis or Sentinel at a loopback port. */
+export async function ask<T = string>(
+  port: number,
+  name: string,
+  ...args: (string | number)[]
+): Promise<T> {
+  const client = new Redis({ host: LOOPBACK, port, protocol: 2, retryStrategy: () => null });
+  try {
+    return (await client.call(name, ...args)) as T;
+  } finally {
+    client.disconnect();
+  }
+}
+
+/** Takes a copy of Redis's data. The function that it returns kills Redis and restores the copy. */
+export async function backUp(cluster: Cluster): Promise<() => Promise<void>> {
+  const dir = join(cluster.directory, "redis");
+  const copy = join(cluster.directory, "backup.rdb");
+  await ask(cluster.redis.port, "save");
+  copyFileSync(join(dir, "dump.rdb"), copy);
+
+  return async () => {
+    await cluster.stopRedis();
+    rmSync(join(dir, "appendonlydir"), { recursive: true });
+    copyFileSync(copy, join(dir, "dump.rdb"));
+    // Redis ignores a dump while its append-only file is on, so one that no node knows converts it.
+    const converter = await startRedis({ dir, args: ["--appendonly", "no"] });
+    await ask(converter.port, "config", "set", "appendonly", "yes");
+    await until("the append-only file is written", async () =>
+      /aof_rewrite_in_progress:0\s+aof_rewrite_scheduled:0/.test(await ask(converter.port, "info")),
+    );
+    await converter.stop();
+    await cluster.restartRedis();
+  };
+}

@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
+import type { Rig } from "../rig/rig.js";
+import { withinTime } from "../rig/traffic.js";
+import { until } from "../rig/until.js";
+
+const PAUSE_MS = 100;
+
+/** Sends numbered `echo` commands one by one, each under one id until it has a final status. */
+export class Caller {
+  sent = 0;
+  done = 0;
+  /** Repeats of an id that made a second command. Only a loss of data excuses one. */
+  doubled = 0;
+  readonly violations: string[] = [];
+  #running = true;
+
+  constructor(
+    private readonly rig: Rig,
+    private readonly destination: string,
+  ) {
+    void this.#run();
+  }
+
+  /** Waits until the command under way is final. */
+  async flow(): Promise<void> {
+    const goal = this.sent;
+    await until(`command ${goal} is final`, () => this.done + this.violations.length >= goal);
+  }
+
+  stop(): void {
+    this.#running = false;
+  }
+
+  async #run(): Promise<void> {
+    while (this.#running) {
+      const number = ++this.sent;
+      const status = await this.#call(number);
+      if (status.state === "done" && status.result === number) this.done++;
+      else this.violations.push(`command ${number} ended as ${JSON.stringify(status)}`);
+      await sleep(PAUSE_MS);
+    }
+  }
+
+  async #call(args: number): Promise<CommandStatus> {
+    const { destination, rig } = this;
+    const request = { destination, command: "echo", args, id: `c${args}`, ttl: 600, wait: 1 };
+    let id: string | undefined;
+    for (;;) {
+      const reply = await withinTime(rig.api("/commands", request));
+      const status = reply && reply.status < 300 ? (reply.body as CommandStatus) : undefined;
+      if (status && id && status.id !== id) this.doubled++;
+      if (status && isFinal(status)) return status;
+      id = status?.id ?? id;
+      await sleep(PAUSE_MS);
+    }
+  }
+}

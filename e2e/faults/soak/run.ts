@@ -1,0 +1,104 @@
+import { Cluster } from "../../support/cluster.js";
+import type { Client } from "../rig/client.js";
+import type { Random } from "../rig/random.js";
+import { QUICK_PINGS, Rig, ROOM, withApp } from "../rig/rig.js";
+import { until } from "../rig/until.js";
+import { Caller } from "./caller.js";
+import { FAULTS, LONG_OUTAGE, type Fault } from "./faults.js";
+
+const NODES = 3;
+/** A shorter run would consist of little but the long outage. */
+const LONG_RUN_SECONDS = 300;
+
+export interface Outcome {
+  table: Record<string, Record<string, number>>;
+  violations: string[];
+  /** What the nodes and nginx printed. */
+  log: string[];
+}
+
+/** Applies faults under traffic until the time is up or the guarantee breaks. */
+export async function soak(
+  seconds: number,
+  random: Random,
+  say: (line: string) => void,
+): Promise<Outcome> {
+  const rig = new Rig(await Cluster.start(withApp({ nodes: 0, env: QUICK_PINGS })));
+  try {
+    const proxied = [];
+    while (proxied.length < NODES) proxied.push(await rig.addProxiedNode());
+    const network = await rig.proxy(rig.cluster.httpUrl);
+    const url = network.url("http");
+    const readers = await rig.startTraffic(url);
+    await rig.connect("watcher", { url, topics: [`presence:${ROOM}`] });
+    const visitor = await rig.connect("visitor", { url, topics: [ROOM] });
+    for (let count = 0; count < 2; count++) {
+      await (await rig.connect("lamp", { url, roles: ["device"] })).serve({ answers: true });
+    }
+    const caller = new Caller(rig, "lamp");
+
+    const start = performance.now();
+    const elapsed = (): number => (performance.now() - start) / 1000;
+    const faults = plan(random, seconds >= LONG_RUN_SECONDS);
+    const problems: string[] = [];
+    try {
+      while (elapsed() < seconds) {
+        const [name, apply] = faults.next().value;
+        say(`${elapsed().toFixed(0).padStart(5)} s  ${name}`);
+        visitor.leave();
+        await apply({ rig, random, network, ...random.pick(proxied) });
+        await rig.cluster.ready();
+        await visitor.comeBack();
+        await recover(rig, caller);
+      }
+      caller.stop();
+      rig.dismiss(visitor);
+      await Promise.all([caller.flow(), checkPresence(rig, readers), rig.verify()]);
+    } catch (error) {
+      problems.push((error as Error).message);
+    }
+    return report(rig, caller, problems);
+  } finally {
+    rig.close();
+    await rig.cluster.close();
+  }
+}
+
+/** Every fault once in a random order, again and again. The long outage is the fifth. */
+function* plan(random: Random, isLong: boolean): Generator<Fault, never> {
+  let deck: Fault[] = [];
+  for (let turn = 1; ; turn++) {
+    if (isLong && turn === 5) yield LONG_OUTAGE;
+    if (deck.length === 0) deck = [...FAULTS];
+    yield* deck.splice(random.between(0, deck.length - 1), 1);
+  }
+}
+
+/** Checked after each fault, or the reset for a later one would cover this one's losses. */
+async function recover(rig: Rig, caller: Caller): Promise<void> {
+  await rig.traffic.flow();
+  await Promise.all([rig.caughtUp(), caller.flow()]);
+  // Messages that are still on their way count as lost, and those have just been waited for.
+  const { violations, lost } = rig.verdict();
+  if (violations.length > lost) await rig.verify();
+  const ended = rig.cluster.nodes.find((node) => !node.running);
+  if (ended) throw ended.child.failure("ended by itself");
+}
+
+async function checkPresence(rig: Rig, readers: Client[]): Promise<void> {
+  const expected = readers.map(({ user }) => user).join();
+  await until(
+    "the room's members are its readers and nobody else",
+    async () => Object.keys((await rig.members(ROOM)) ?? {}).join() === expected,
+  );
+}
+
+function report(rig: Rig, caller: Caller, problems: string[]): Outcome {
+  const { delivered, lost, repeated, resets } = rig.verdict();
+  const { sent, done, doubled } = caller;
+  const violations = [...problems, ...caller.violations];
+  if (doubled > rig.losses.length) violations.push(`${doubled} repeated ids made a second command`);
+  const messages = { sent: rig.traffic.acknowledged, delivered, lost, repeated, reset: resets };
+  const commands = { sent, delivered: done, lost: sent - done, repeated: doubled };
+  return { table: { messages, commands }, violations, log: rig.cluster.log };
+}
