@@ -1,0 +1,64 @@
+// The manual's samples that are not TypeScript, run as they are printed.
+
+import { execFile } from "node:child_process";
+import { dirname } from "node:path";
+import { promisify } from "node:util";
+import { Child } from "../../cli/child.js";
+import { samplesOf } from "../../cli/docs/testing/samples.js";
+import { ROOT } from "../../cli/folders.js";
+import { findProgram } from "../../cli/programs.js";
+import { expect, test } from "../support/index.js";
+
+const [PYTHON, CURL] = ["python3", "curl"].map((name) => ({
+  name,
+  setting: `${name.toUpperCase()}_PATH`,
+  commands: [name],
+  packages: [name],
+  binary: `usr/bin/${name}`,
+  install: `your system's package of ${name}`,
+}));
+
+test("the plain client resumes after its node dies, and gets what Python published", async ({
+  cluster,
+}) => {
+  const [[{ code: client }], [{ code: backend }]] = [/^js$/, /^python$/].map((language) =>
+    samplesOf("docs/protocol.md", language),
+  );
+  const env = { ...cluster.env, URL: cluster.httpUrl, TOKEN: await cluster.token("otter") };
+  const reader = new Child("client", [process.execPath, "--input-type=module", "-e", client], {
+    cwd: ROOT,
+    env,
+  });
+  try {
+    await reader.line((line) => line.startsWith("Subscribed"));
+    reader.signal("SIGSTOP");
+    await promisify(execFile)(await findProgram(PYTHON), ["-c", backend], { env });
+    const { body } = await cluster.request("/api/users/otter/connections", { token: env.TOKEN });
+    await cluster.kill(body.connections[0].node);
+    await cluster.publish("room:lobby", "chat", { text: "Meanwhile" });
+    reader.signal("SIGCONT");
+    await expect
+      .poll(() => reader.lines.filter((line) => !line.startsWith("Subscribed")))
+      .toEqual(["user:otter 1 Paid", "room:lobby 1 Meanwhile"]);
+  } finally {
+    await reader.stop("SIGKILL");
+  }
+});
+
+test("the README's curl appears in the page", async ({ cluster, visit }) => {
+  const page = await visit({ site: cluster, as: { username: "admin", password: "demo" } });
+  await expect(page.getByText("Connected", { exact: true })).toBeVisible();
+  const { code } = samplesOf("README.md", /^sh$/).find(({ code }) => code.startsWith("curl"));
+  await promisify(execFile)(
+    "/bin/sh",
+    ["-c", code.replace("http://localhost:8080", cluster.httpUrl)],
+    {
+      env: {
+        ...process.env,
+        ...cluster.env,
+        PATH: `${dirname(await findProgram(CURL))}:${process.env.PATH}`,
+      },
+    },
+  );
+  await expect(page.getByText("Hello from curl")).toBeVisible();
+});
