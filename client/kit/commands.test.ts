@@ -9,9 +9,9 @@ function gate() {
 
 test("a command waits for its device, shows progress, and survives a cut", async () => {
   const { cable, connect } = await startNode();
-  const [ann, lamp] = [await connect("ann"), await connect("lamp")];
+  const [otter, lamp] = [await connect("otter"), await connect("lamp")];
   const heard: unknown[] = [];
-  const outcome = ann.command("lamp", "double", 21, {
+  const outcome = otter.command("lamp", "double", 21, {
     onStatus: ({ state, progress }) => heard.push(state === "delivered" ? progress : state),
   });
   await expect.poll(() => heard).toEqual(["queued"]);
@@ -24,7 +24,7 @@ test("a command waits for its device, shows progress, and survives a cut", async
       return number * 2;
     },
   });
-  await expect.poll(() => heard).toContain("for ann");
+  await expect.poll(() => heard).toContain("for otter");
   cable.cut();
   open();
   expect(await outcome).toMatchObject({ state: "done", result: 42 });
@@ -33,14 +33,14 @@ test("a command waits for its device, shows progress, and survives a cut", async
 
 test("a command that is sent twice and delivered twice runs once", async () => {
   const { cable, connect, requests } = await startNode();
-  const [ann, lamp] = [await connect("ann"), await connect("lamp")];
+  const [otter, lamp] = [await connect("otter"), await connect("lamp")];
   const { open, opened } = gate();
   const echo = vi.fn((args) => opened.then(() => args));
   let deliveries = 0;
   lamp.socket.on("command", () => deliveries++);
   await lamp.serve({ echo });
 
-  const outcome = ann.command("lamp", "echo", "hello");
+  const outcome = otter.command("lamp", "echo", "hello");
   await expect.poll(() => deliveries).toBe(1);
   cable.cut();
   await expect.poll(() => deliveries).toBe(2);
@@ -68,12 +68,14 @@ test.each([
 
 test("a command always ends: expired, refused, unsent or closed", async () => {
   const { client, connect } = await startNode();
-  const ann = await connect("ann");
-  expect(await ann.command("away", "echo", 1, { ttl: 0.2 })).toMatchObject({ state: "expired" });
-  await expect(ann.command("secret", "echo", 1)).rejects.toMatchObject({ code: "forbidden" });
-  await expect(client("bob").command("a", "echo", 1, { ttl: 0.1 })).rejects.toThrow("Nothing ran");
-  const waiting = ann.command("away", "echo", 1);
-  ann.close();
+  const otter = await connect("otter");
+  expect(await otter.command("away", "echo", 1, { ttl: 0.2 })).toMatchObject({ state: "expired" });
+  await expect(otter.command("secret", "echo", 1)).rejects.toMatchObject({ code: "forbidden" });
+  await expect(client("heron").command("a", "echo", 1, { ttl: 0.1 })).rejects.toThrow(
+    "Nothing ran",
+  );
+  const waiting = otter.command("away", "echo", 1);
+  otter.close();
   await expect(waiting).rejects.toThrow("closed");
 });
 

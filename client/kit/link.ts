@@ -148,6 +148,8 @@ export class Link {
         // Socket.IO reports nothing when a transport closes without an error before it has opened.
         const closed = (): void => void (signal.aborted || this.#lost(toKitError("no handshake")));
         engine.once("close", closed).once("open", () => engine.off("close", closed));
+        // Nor when an upgrade fails after polling was paused for it, which leaves the link deaf.
+        engine.once("upgrading", () => engine.once("upgradeError", closed));
       },
       (error: unknown) => signal.aborted || this.#lost(toKitError(error)),
     );

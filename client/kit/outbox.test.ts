@@ -3,13 +3,13 @@ import { range, read, startNode } from "./testing/rig.js";
 
 test("publishes made offline go out in order, as they were when made", async () => {
   const { client, connect, requests } = await startNode();
-  const { seen } = await read(await connect("bob"), "a");
-  const ann = client("ann");
+  const { seen } = await read(await connect("heron"), "a");
+  const otter = client("otter");
   const note = { text: "as it was" };
-  const sent = range(1, 99).map((number) => ann.publish("a", "number", number));
-  sent.push(ann.publish("a", "note", note));
+  const sent = range(1, 99).map((number) => otter.publish("a", "number", number));
+  sent.push(otter.publish("a", "note", note));
   note.text = "changed";
-  ann.connect();
+  otter.connect();
   expect((await Promise.all(sent)).map(({ seq }) => seq)).toEqual(range(1, 100));
   await expect.poll(() => seen).toEqual([...range(1, 99), { text: "as it was" }]);
   expect(requests.filter((event) => event === "publish")).toHaveLength(2);
@@ -17,12 +17,12 @@ test("publishes made offline go out in order, as they were when made", async () 
 
 test("a publish whose receipt was lost is resent, and stored once", async () => {
   const { cable, connect } = await startNode();
-  const ann = await connect("ann");
-  const stored = async () => (await ann.request<any>("/api/history?topic=a")).messages;
+  const otter = await connect("otter");
+  const stored = async () => (await otter.request<any>("/api/history?topic=a")).messages;
   cable.deafen();
-  const first = ann.publish("a", "number", 1);
+  const first = otter.publish("a", "number", 1);
   await expect.poll(stored).toHaveLength(1);
-  const second = ann.publish("a", "number", 2);
+  const second = otter.publish("a", "number", 2);
   cable.cut();
   expect(await first).toMatchObject({ seq: 1, duplicate: true });
   expect(await second).toEqual({ seq: 2, id: expect.any(String) });
@@ -30,17 +30,17 @@ test("a publish whose receipt was lost is resent, and stored once", async () => 
 
 test("a bad publish fails alone", async () => {
   const { client } = await startNode({ MAX_MESSAGE_BYTES: "100" });
-  const ann = client("ann");
+  const otter = client("otter");
   const outcomes = Promise.allSettled([
-    ann.publish("a", "number", 1),
-    ann.publish("a", "note", { text: 5 as any }),
-    ann.publish("secret", "number", 1),
-    ann.publish("a", "note", { text: "é".repeat(60) }),
-    ann.publish("a", "note", { text: Buffer.from("x") as any }),
-    ann.publish("", "number", 1),
-    ann.publish("a", "number", 2),
+    otter.publish("a", "number", 1),
+    otter.publish("a", "note", { text: 5 as any }),
+    otter.publish("secret", "number", 1),
+    otter.publish("a", "note", { text: "é".repeat(60) }),
+    otter.publish("a", "note", { text: Buffer.from("x") as any }),
+    otter.publish("", "number", 1),
+    otter.publish("a", "number", 2),
   ]);
-  ann.connect();
+  otter.connect();
   expect(await outcomes).toMatchObject([
     { value: { seq: 1 } },
     { reason: { code: "invalid", field: "data.text" } },
@@ -54,46 +54,46 @@ test("a bad publish fails alone", async () => {
 
 test("an oversized message is never sent", async () => {
   const { connect, requests } = await startNode();
-  const ann = await connect("ann");
+  const otter = await connect("otter");
   const text = "x".repeat(5_000_000);
-  await expect(ann.publish("a", "note", { text })).rejects.toMatchObject({ code: "too_large" });
-  await expect(ann.command("bob", "echo", text)).rejects.toMatchObject({ code: "too_large" });
-  await ann.publish("a", "number", 1);
+  await expect(otter.publish("a", "note", { text })).rejects.toMatchObject({ code: "too_large" });
+  await expect(otter.command("heron", "echo", text)).rejects.toMatchObject({ code: "too_large" });
+  await otter.publish("a", "number", 1);
   expect(requests).toEqual(["publish"]);
 });
 
 test("a burst beyond the rate limit slows down and keeps its order", async () => {
   const { connect } = await startNode({ MAX_REQUESTS_PER_SECOND: "10" });
-  const ann = await connect("ann");
-  const receipts = await Promise.all(range(1, 45).map((n) => ann.publish("a", "number", n)));
+  const otter = await connect("otter");
+  const receipts = await Promise.all(range(1, 45).map((n) => otter.publish("a", "number", n)));
   expect(receipts.map(({ seq }) => seq)).toEqual(range(1, 45));
 });
 
 test("the outbox is bounded, and closing fails all that waits in it", async () => {
-  const ann = (await startNode()).client("ann");
-  const waiting = Promise.allSettled(range(1, 1000).map((n) => ann.publish("a", "number", n)));
-  await expect(ann.publish("a", "number", 0)).rejects.toMatchObject({ code: "over_limit" });
-  ann.close();
+  const otter = (await startNode()).client("otter");
+  const waiting = Promise.allSettled(range(1, 1000).map((n) => otter.publish("a", "number", n)));
+  await expect(otter.publish("a", "number", 0)).rejects.toMatchObject({ code: "over_limit" });
+  otter.close();
   expect(new Set((await waiting).map(({ status }) => status))).toEqual(new Set(["rejected"]));
-  await expect(ann.publish("a", "number", 0)).rejects.toThrow("closed");
+  await expect(otter.publish("a", "number", 0)).rejects.toThrow("closed");
 });
 
 test("a publish that times out says whether it may have been stored", async () => {
   const { cable, client, connect } = await startNode();
   const brief = { timeout: 0.1 };
-  await expect(client("ann").publish("a", "number", 1, brief)).rejects.toThrow("was not stored");
-  const bob = await connect("bob");
+  await expect(client("otter").publish("a", "number", 1, brief)).rejects.toThrow("was not stored");
+  const heron = await connect("heron");
   cable.deafen();
-  await expect(bob.publish("a", "number", 1, brief)).rejects.toThrow("may have been stored");
+  await expect(heron.publish("a", "number", 1, brief)).rejects.toThrow("may have been stored");
 });
 
 test("after a sleep longer than an id is remembered, nothing old is sent", async () => {
   const { connect, requests } = await startNode();
-  const ann = await connect("ann");
+  const otter = await connect("otter");
   const clock = vi.spyOn(Date, "now").mockReturnValue(Date.now() - 5 * 60_000);
-  const old = ann.publish("a", "number", 1, { timeout: 3600 });
+  const old = otter.publish("a", "number", 1, { timeout: 3600 });
   clock.mockRestore();
   await expect(old).rejects.toMatchObject({ code: "unavailable" });
-  expect(await ann.publish("a", "number", 2)).toMatchObject({ seq: 1 });
+  expect(await otter.publish("a", "number", 2)).toMatchObject({ seq: 1 });
   expect(requests).toEqual(["publish"]);
 });

@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
 import { range, reaches, read, startNode } from "./testing/rig.js";
 
-test.each(["a", "user:ann"])("%s continues from its cursor after a cut", async (topic) => {
+test.each(["a", "user:otter"])("%s continues from its cursor after a cut", async (topic) => {
   const { cable, connect, publishNumbers } = await startNode();
-  const ann = await connect("ann");
-  const { seen } = await read(ann, topic);
+  const otter = await connect("otter");
+  const { seen } = await read(otter, topic);
   cable.deafen();
   await publishNumbers(topic, 1, 20);
   cable.cut();
@@ -14,10 +14,10 @@ test.each(["a", "user:ann"])("%s continues from its cursor after a cut", async (
 
 test("readers share one subscription, and each gets the past that it asked for", async () => {
   const { kit, connect, publishNumbers, requests } = await startNode();
-  const ann = await connect("ann");
+  const otter = await connect("otter");
   await publishNumbers("a", 1, 5);
-  const live = await read(ann, "a");
-  const late = await read(ann, "a", { last: 2 });
+  const live = await read(otter, "a");
+  const late = await read(otter, "a", { last: 2 });
   await publishNumbers("a", 6, 6);
   await expect.poll(() => [live.seen, late.seen]).toEqual([[6], [4, 5, 6]]);
 
@@ -31,13 +31,13 @@ test("readers share one subscription, and each gets the past that it asked for",
 
 test("readers that come and go under traffic see no hole and no repeat", async () => {
   const { kit, connect } = await startNode();
-  const ann = await connect("ann");
+  const otter = await connect("otter");
   let running = true;
   const traffic = (async () => {
     for (let number = 1; running; number++) await kit.publish("a", "number", number);
   })();
   for (const round of range(1, 20)) {
-    const { seen, stop } = await read(ann, "a", { last: round % 2 ? 5 : 0 });
+    const { seen, stop } = await read(otter, "a", { last: round % 2 ? 5 : 0 });
     await expect.poll(() => seen.length).toBeGreaterThan(10);
     stop();
     expect(seen).toEqual(range(seen[0] as number, seen.at(-1) as number));
@@ -50,26 +50,26 @@ test("readers that come and go under traffic see no hole and no repeat", async (
 
 test("a new client continues from a stored cursor, and a meaningless one is a reset", async () => {
   const { connect, publishNumbers } = await startNode();
-  const first = await read(await connect("ann"), "a");
+  const first = await read(await connect("otter"), "a");
   await publishNumbers("a", 1, 3);
   await expect.poll(() => first.seen).toEqual([1, 2, 3]);
   first.stop();
   await publishNumbers("a", 4, 1100);
 
-  const ann = await connect("ann");
-  const second = await read(ann, "a", { since: first.cursor });
+  const otter = await connect("otter");
+  const second = await read(otter, "a", { since: first.cursor });
   await publishNumbers("a", 1101, 1101);
   await expect.poll(() => second.seen).toEqual(range(4, 1101));
-  expect((await read(ann, "a", { since: "nonsense", last: 1 })).seen).toEqual(["reset", 1101]);
+  expect((await read(otter, "a", { since: "nonsense", last: 1 })).seen).toEqual(["reset", 1101]);
 });
 
 test("trimmed history is a reset, after which the newest messages load", async () => {
   const { connect, publishNumbers } = await startNode({ HISTORY_SIZE: "5" });
-  const ann = await connect("ann");
-  const { seen } = await read(ann, "a", { last: 2 });
-  ann.disconnect();
+  const otter = await connect("otter");
+  const { seen } = await read(otter, "a", { last: 2 });
+  otter.disconnect();
   await publishNumbers("a", 1, 300);
-  ann.connect();
+  otter.connect();
   await expect.poll(() => seen).toEqual(["reset", 299, 300]);
 });
 
@@ -78,40 +78,46 @@ test("a backlog whose request fails is fetched again", async () => {
   await publishNumbers("a", 1, 2);
   let tries = 0;
   cable.refuses = (head) => head.includes("/api/history") && tries++ === 0;
-  const ann = client("ann");
-  ann.connect();
-  expect((await read(ann, "a", { last: 5 })).seen).toEqual([1, 2]);
+  const otter = client("otter");
+  otter.connect();
+  expect((await read(otter, "a", { last: 5 })).seen).toEqual([1, 2]);
   expect(tries).toBe(2);
 });
 
 test("a refusal and a removal reach the reader", async () => {
   const { kit, connect } = await startNode();
-  const ann = await connect("ann");
-  await expect(read(ann, "secret")).rejects.toMatchObject({ code: "forbidden" });
-  const reader = await read(ann, "a");
-  await kit.unsubscribe("ann", "a");
+  const otter = await connect("otter");
+  await expect(read(otter, "secret")).rejects.toMatchObject({ code: "forbidden" });
+  const reader = await read(otter, "a");
+  await kit.unsubscribe("otter", "a");
   await expect.poll(() => reader.error).toMatchObject({ code: "forbidden" });
 });
 
 test("more subscriptions than the rate limit lets through at once all succeed", async () => {
   const { connect } = await startNode({ MAX_REQUESTS_PER_SECOND: "10" });
-  const ann = await connect("ann");
-  await expect(Promise.all(range(1, 35).map((n) => read(ann, `t${n}`)))).resolves.toHaveLength(35);
+  const otter = await connect("otter");
+  await expect(Promise.all(range(1, 35).map((n) => read(otter, `t${n}`)))).resolves.toHaveLength(
+    35,
+  );
 });
 
 test("presence lists who is there, follows changes, and survives a flush", async () => {
   const { connect, flushRedis } = await startNode();
-  const [ann, bob, cy] = [await connect("ann"), await connect("bob"), await connect("cy")];
-  const bobs = await read(bob, "room");
+  const [otter, heron, lynx] = [
+    await connect("otter"),
+    await connect("heron"),
+    await connect("lynx"),
+  ];
+  const bobs = await read(heron, "room");
   let members: string[] = [];
-  ann.watchPresence("room", { onMembers: (now) => (members = now.sort()) });
-  await expect.poll(() => members).toEqual(["bob"]);
-  await read(cy, "room");
-  await expect.poll(() => members).toEqual(["bob", "cy"]);
+  otter.watchPresence("room", { onMembers: (now) => (members = now.sort()) });
+  await expect.poll(() => members).toEqual(["heron"]);
+  await read(lynx, "room");
+  await expect.poll(() => members).toEqual(["heron", "lynx"]);
 
   await flushRedis();
   await expect.poll(() => bobs.seen).toEqual(["reset"]);
-  await reaches(bob, "connected");
+  await reaches(heron, "connected");
   bobs.stop();
-  await expect.poll(() => members).toEqual(["cy"]);
+  await expect.poll(() => members).toEqual(["lynx"]);
 });

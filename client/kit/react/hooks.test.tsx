@@ -37,7 +37,7 @@ function Numbers({ topic, ...options }: { topic: string } & Parameters<typeof us
 test("under StrictMode, components share one connection and one subscription", async () => {
   const { kit, client, publishNumbers, requests } = await startNode();
   await publishNumbers("a", 1, 3);
-  const page = mount(client("ann"));
+  const page = mount(client("otter"));
   const onMessage = vi.fn();
   page.render(
     <>
@@ -65,7 +65,7 @@ test("a change of topic never renders the old topic's messages", async () => {
     renders.add(text);
     return text;
   }
-  const page = mount(client("ann"));
+  const page = mount(client("otter"));
   for (const [topic, shown] of Object.entries({ a: "[1]", b: "[2]", secret: "[forbidden]" })) {
     page.render(<Probe topic={topic} />);
     await expect.poll(page.text).toBe(topic + shown);
@@ -76,14 +76,14 @@ test("a change of topic never renders the old topic's messages", async () => {
 test("a reset drops the messages, loads the newest and is surfaced", async () => {
   const { client, publishNumbers } = await startNode({ HISTORY_SIZE: "5" });
   await publishNumbers("a", 1, 1);
-  const ann = client("ann");
-  const page = mount(ann);
+  const otter = client("otter");
+  const page = mount(otter);
   const onReset = vi.fn();
   page.render(<Numbers topic="a" last={2} onReset={onReset} />);
   await expect.poll(page.text).toBe("[1]");
-  ann.disconnect();
+  otter.disconnect();
   await publishNumbers("a", 2, 300);
-  ann.connect();
+  otter.connect();
   await expect.poll(page.text).toBe("[299,300!]");
   expect(onReset).toHaveBeenCalledOnce();
 });
@@ -95,11 +95,11 @@ test("connection, presence and direct messages reach a component", async () => {
     useDirect(({ data }) => heard.push(data));
     return `${useConnection().status} ${usePresence("room").members.join()}`;
   }
-  const ann = client("ann");
-  const page = mount(ann);
+  const otter = client("otter");
+  const page = mount(otter);
   page.render(<Status />);
-  await read(await connect("bob"), "room");
-  await expect.poll(page.text).toBe("connected bob");
-  await kit.send({ connection: ann.socket.id! }, "number", 7);
+  await read(await connect("heron"), "room");
+  await expect.poll(page.text).toBe("connected heron");
+  await kit.send({ connection: otter.socket.id! }, "number", 7);
   await expect.poll(() => heard).toEqual([7]);
 });
