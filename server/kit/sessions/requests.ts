@@ -155,8 +155,12 @@ async function renew({ verifier, control }: Parts, session: Session, token: stri
   const had = ownTopics(session.user);
   session.identity = identity;
   session.socket.data.user = identity.user;
+  const has = ownTopics(identity.user);
+  for (const topic of had.filter((one) => !has.includes(one))) {
+    session.seats.remove(topic, new KitError("forbidden", "The new token does not have this tag."));
+  }
   try {
-    const added = ownTopics(identity.user).filter((topic) => !had.includes(topic));
+    const added = has.filter((topic) => !had.includes(topic));
     await Promise.all([session.judge(), ...added.map((topic) => session.seats.join(topic))]);
   } catch (error) {
     // The new token must not prolong rights that could not be judged.
