@@ -14,14 +14,13 @@ const LEAVING = [
   "server/app",
   "client/app",
   "e2e/stories",
-  "e2e/faults",
   "e2e/platform",
   "bench",
   "cli/docs",
   "cli/eject",
   "README.md",
 ];
-const LEAVING_SCRIPTS = ["eject", "soak", "bench", "docs", "prepare"];
+const LEAVING_SCRIPTS = ["eject", "bench", "docs", "prepare"];
 const PUBLISHING_FIELDS = [
   "description",
   "keywords",

@@ -33,6 +33,9 @@ test("eject leaves a small working app under the user's name", async ({ shell })
   });
   expect(read("package-lock.json")).not.toContain("kubernetes-models");
 
+  // The kit's own tests are unchanged, and have just run in this checkout.
+  expect(await shell.run(["npm", "test", "--", "e2e/stories"])).toMatch(/\n2 passed, 0 failed$/);
+
   await test.step("every import that is left has its file or package", async () => {
     const files = (
       await shell.run(["git", "ls-files", "--cached", "--others", "--exclude-standard"])
@@ -52,7 +55,4 @@ test("eject leaves a small working app under the user's name", async ({ shell })
       });
     expect(missing).toEqual([]);
   });
-
-  // The kit's own tests are unchanged, and have just run in this checkout.
-  expect(await shell.run(["npm", "test", "--", "e2e/stories"])).toMatch(/\n2 passed, 0 failed$/);
 });
