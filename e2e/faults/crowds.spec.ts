@@ -40,10 +40,11 @@ test("a third node gets its share of 3,000 clients within 60 s, and then all sta
 
   // Longer than a node rests and deliberates between two rounds of shedding.
   let [moves, stillSince] = [0, 0];
-  await until("nobody has moved for 14 s", () => {
+  const isStill = () => {
     if (movesOf(crowd) > moves) [moves, stillSince] = [movesOf(crowd), performance.now()];
     return performance.now() - stillSince > 14_000;
-  });
+  };
+  await until("nobody has moved for 14 s", isStill, 45_000);
   expect(isEven()).toBe(true);
   expect(moves).toBeLessThanOrEqual(1500);
   await rig.verify();

@@ -14,25 +14,18 @@ test("clients of a dead node leave within 15 s, unless they or their node come b
   await rig.connect("two-tabs", { topics, on: killed, reconnection: false });
   await rig.connect("two-tabs", { topics, on: alive });
   await rig.connect("asleep", { topics, on: frozen });
-  await rig.connect("returning", { topics, on: killed });
+  // Not through nginx, which could hand it to the frozen node.
+  const balancer = await rig.proxy(killed.url, alive.url);
+  await rig.connect("returning", { topics, url: balancer.url("http") });
   const watcher = await rig.connect("watcher", { on: alive, topics: [`presence:${ROOM}`] });
   const changes = [];
   watcher.socket.on("messages", ({ messages }) => {
     changes.push(...messages.map(({ event, data }) => `${data.user} ${event}s`));
   });
 
-  // Killed first, or nginx could hand the returning client to the frozen node.
-  const start = performance.now();
-  await rig.cluster.kill(killed);
-  await expect.poll(() => rig.members(ROOM)).toMatchObject({ returning: 2 });
-  const returning = [...rig.clients].find(({ user }) => user === "returning");
-  while (returning.node !== alive.id) {
-    returning.leave();
-    await returning.comeBack();
-  }
   rig.cluster.freeze(frozen);
-  await until("the killed node's client leaves", () => changes.includes("gone leaves"));
-  expect(performance.now() - start).toBeLessThan(15_000);
+  await rig.cluster.kill(killed);
+  await until("the killed node's client leaves", () => changes.includes("gone leaves"), 15_000);
   await expect.poll(() => rig.members(ROOM, alive.url)).toEqual({ returning: 1, "two-tabs": 1 });
 
   rig.cluster.thaw(frozen);

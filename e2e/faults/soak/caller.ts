@@ -12,6 +12,7 @@ export class Caller {
   done = 0;
   /** Repeats of an id that made a second command. Only a loss of data excuses one. */
   doubled = 0;
+  /** One for each command that ended without its own result. */
   readonly violations: string[] = [];
   #running = true;
 

@@ -99,6 +99,6 @@ function report(rig: Rig, caller: Caller, problems: string[]): Outcome {
   const violations = [...problems, ...caller.violations];
   if (doubled > rig.losses.length) violations.push(`${doubled} repeated ids made a second command`);
   const messages = { sent: rig.traffic.acknowledged, delivered, lost, repeated, reset: resets };
-  const commands = { sent, delivered: done, lost: sent - done, repeated: doubled };
+  const commands = { sent, delivered: done, lost: caller.violations.length, repeated: doubled };
   return { table: { messages, commands }, violations, log: rig.cluster.log };
 }
