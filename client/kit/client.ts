@@ -123,6 +123,7 @@ export function createClient<C extends Contract>(options: ClientOptions): Client
   const feeds = new Feeds(link);
   const follow = createFollow(link, feeds, http);
   const outbox = new Outbox(link);
+  const lastCommandTo = new Map<string, Promise<unknown>>();
   const serving = new Serving(link);
   renewTokens(link, tokens);
 
@@ -138,7 +139,13 @@ export function createClient<C extends Contract>(options: ClientOptions): Client
     subscribe: (topic, reader) => follow(topic, subscription(topic, reader as SubscribeOptions)),
     publish: (topic, event, data, settings = {}) => outbox.add(topic, event, data, settings),
     command: (destination, command, args, settings = {}) =>
-      sendCommand(link, http, { destination, command, args }, settings as CommandOptions) as never,
+      sendCommand(
+        link,
+        http,
+        lastCommandTo,
+        { destination, command, args },
+        settings as CommandOptions,
+      ) as never,
     serve: (handlers, { concurrency = 1 } = {}) =>
       serving.start(handlers as Record<string, Handler>, concurrency),
     watchPresence: (topic, watcher) => follow(presenceTopic(topic), presence(topic, watcher)),

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { reaches, startNode } from "./testing/rig.js";
+import { range, reaches, startNode } from "./testing/rig.js";
 
 function gate() {
   let open!: () => void;
@@ -44,7 +44,7 @@ test("a command that is sent twice and delivered twice runs once", async () => {
   await expect.poll(() => deliveries).toBe(1);
   cable.cut();
   await expect.poll(() => deliveries).toBe(2);
-  await expect.poll(() => requests.filter((event) => event === "command")).toHaveLength(2);
+  await expect.poll(() => requests.filter((event) => event === "command")).toHaveLength(3);
   open();
   expect(await outcome).toMatchObject({ state: "done", result: "hello" });
   expect(echo).toHaveBeenCalledOnce();
@@ -90,4 +90,16 @@ test("a refusal to serve rejects at first, and later closes the client", async (
   rules.serve = false;
   cable.cut();
   await reaches(lamp, "closed");
+});
+
+test("commands to one device keep their order when a rate limit holds some back", async () => {
+  const { connect } = await startNode({ MAX_REQUESTS_PER_SECOND: "4" });
+  const [otter, lamp] = [await connect("otter"), await connect("lamp")];
+  const arrived: unknown[] = [];
+  lamp.socket.on("command", ({ args }) => arrived.push(args));
+  await lamp.serve({ echo: () => new Promise(() => {}) }, { concurrency: 20 });
+  const numbers = range(1, 18);
+  for (const number of numbers)
+    otter.command("lamp", "echo", number, { onStatus() {} }).catch(() => {});
+  await expect.poll(() => arrived).toEqual(numbers);
 });

@@ -27,6 +27,7 @@ const RESEND_SECONDS = STATUS_SECONDS - 60;
 export async function sendCommand(
   link: Link,
   http: Http,
+  lastInLine: Map<string, Promise<unknown>>,
   request: { destination: string; command: string; args: unknown },
   { id = randomId(), ttl = DEFAULT_COMMAND_TTL_SECONDS, onStatus }: CommandOptions,
 ): Promise<CommandStatus> {
@@ -49,19 +50,34 @@ export async function sendCommand(
     reported = json;
   }
 
-  async function offer(): Promise<CommandStatus> {
+  async function offer(wait: number): Promise<CommandStatus> {
     const now = Date.now();
-    if (now >= Math.min(expiresAt, (firstSentAt ?? now) + RESEND_SECONDS * 1000)) giveUp();
+    const isLate = reported === undefined && now >= expiresAt;
+    if (isLate || now >= (firstSentAt ?? now) + RESEND_SECONDS * 1000) giveUp();
     ended.signal.throwIfAborted();
     assertFits(args, "args", link);
     firstSentAt ??= now;
-    const timing = { ttl: (expiresAt - now) / 1000, wait: onStatus ? 0 : SOCKET_WAIT_SECONDS };
-    return link.ask("command", { ...names, ...timing, args: args.value });
+    const left = Math.max(1, expiresAt - now) / 1000;
+    return link.ask("command", { ...names, ttl: left, wait, args: args.value });
+  }
+
+  /** Waits until the one before has been accepted, or a resent "on" could overtake "off". */
+  function accept(): Promise<CommandStatus> {
+    const { destination } = names;
+    const before = lastInLine.get(destination) ?? Promise.resolve();
+    const accepting = before.then(() => link.persist(ended.signal, () => offer(0)));
+    const turn = accepting.catch(() => undefined);
+    lastInLine.set(destination, turn);
+    void turn.then(() => lastInLine.get(destination) === turn && lastInLine.delete(destination));
+    return accepting;
   }
 
   async function run(): Promise<CommandStatus> {
-    const accepted = await link.persist(ended.signal, offer);
+    let accepted = await accept();
     report(accepted);
+    if (!isFinal(accepted) && !onStatus) {
+      accepted = await link.persist(ended.signal, () => offer(SOCKET_WAIT_SECONDS));
+    }
     if (isFinal(accepted)) return accepted;
     return link.persist(ended.signal, async (alive) => {
       const signal = AbortSignal.any([alive, ended.signal]);

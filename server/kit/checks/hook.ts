@@ -25,3 +25,12 @@ export async function callHook<T>(name: string, hook: () => Awaitable<T>): Promi
     clearTimeout(timer);
   }
 }
+
+/** Runs a test of the app's that must answer at once. Only `true` is a yes. */
+export function askNow(name: string, test: () => unknown): boolean {
+  const answer = test();
+  if (!(answer instanceof Promise)) return answer === true;
+  // Its rejection would otherwise end the process.
+  answer.catch(() => {});
+  throw new TypeError(`${name} returned a promise. It must not be async.`);
+}

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { z } from "zod";
 import type { Contract } from "../../../protocol/kit/contract.js";
+import { KitError } from "../../../protocol/kit/errors.js";
 import type { Batch } from "../../../protocol/kit/wire.js";
 import { checkPayload, declared } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
@@ -70,8 +71,10 @@ export class EventBus {
     const { value, json } = checkPayload(schema, given, "data", this.config.MAX_MESSAGE_BYTES);
     if (local) return this.#tell(name, value, this.self.id);
 
+    if (this.#waiting >= MAX_WAITING) throw unsent();
+    this.#waiting++;
     // One at a time, so that an event which has to be sent again is not overtaken.
-    const until = performance.now() + (this.#waiting++ < MAX_WAITING ? PATIENCE_MS : 0);
+    const until = performance.now() + PATIENCE_MS;
     const event = { node: this.self.id, data: JSON.parse(json) as unknown };
     const sending = this.#sent.then(() => this.#send(name, event, until));
     this.#sent = sending.catch(() => {}).finally(() => this.#waiting--);
@@ -87,6 +90,7 @@ export class EventBus {
   }
 
   async #send(name: string, event: object, until: number): Promise<void> {
+    if (performance.now() > until || this.stopped.aborted) throw unsent();
     const id = randomUUID();
     for (;;) {
       try {
@@ -113,4 +117,8 @@ export class EventBus {
       );
     }
   }
+}
+
+function unsent(): KitError {
+  return new KitError("unavailable", "Earlier events still wait for Redis. This one was not sent.");
 }

@@ -178,3 +178,26 @@ test("nothing of a device that never returns outlasts its commands' statuses", a
   ]);
   expect(await bed.redis.ttl(`${bed.prefix}status:${id}`)).toBeCloseTo(600, -2);
 });
+
+test("a command that a node takes anew after it was taken for dead still goes out again", async ({
+  bed,
+}) => {
+  const node = await bed.node();
+  const first = await device(bed, { concurrency: 2 });
+  const { id } = await node.command("lamp", "double", 1, { wait: 0 });
+  await nextCommand(first);
+
+  // What another node's clean-up leaves, with a break in the feed where its signals were.
+  const [owner] = await bed.redis.zrange(`${bed.prefix}leases`, 0, 0);
+  await bed.redis
+    .multi()
+    .del(`${bed.prefix}own:${owner}`)
+    .hset(`${bed.prefix}cmd:${id}`, "state", "queued")
+    .rpush(`${bed.prefix}status:${id}`, JSON.stringify({ id, state: "queued" }))
+    .zadd(`${bed.prefix}q:lamp`, 1, id)
+    .hincrby(`${bed.prefix}meta`, "stamp", 1)
+    .exec();
+  await nextCommand(first, 1);
+  first.socket.close();
+  expect(await nextCommand(await device(bed))).toMatchObject({ id });
+});

@@ -34,8 +34,8 @@ interface Destination {
 /** Takes commands from Redis for this node's devices, as they have room. Nodes compete freely. */
 export class Dispatcher {
   readonly #destinations = new Map<string, Destination>();
-  /** The destination of each command that a device here holds. */
-  readonly #held = new Map<string, Destination>();
+  /** The latest handover of each command that a device here holds. */
+  readonly #held = new Map<string, { destination: Destination }>();
 
   constructor(
     private readonly config: Config,
@@ -49,10 +49,7 @@ export class Dispatcher {
       if (isFinal(status)) this.settle(status.id);
     });
     // A repair follows every gap and every failed call, and either may have hidden a signal.
-    holdings.on("repaired", () => {
-      for (const id of this.#held.keys()) this.#checkHeld(id);
-      for (const destination of this.#destinations.values()) this.#wake(destination);
-    });
+    holdings.on("repaired", () => void this.#review());
   }
 
   /** A `concurrency` of 0 gives it no more, and leaves it those that it has. */
@@ -91,7 +88,7 @@ export class Dispatcher {
 
   /** The command is final, so its slot is free. */
   settle(id: string): void {
-    const destination = this.#held.get(id);
+    const destination = this.#held.get(id)?.destination;
     if (!destination) return;
     this.#held.delete(id);
     for (const [device, { held }] of destination.devices) {
@@ -100,15 +97,22 @@ export class Dispatcher {
     void this.#pump(destination);
   }
 
-  #checkHeld(id: string): void {
-    this.commands.find(id).then(
-      (record) => {
-        const status = record?.versions[0]?.status;
-        // Queued again means that this node was taken for dead, and holds it no longer.
-        if (status?.state !== "delivered") this.settle(id);
-      },
-      () => this.holdings.doubt(),
-    );
+  async #review(): Promise<void> {
+    await Promise.all([...this.#held.keys()].map((id) => this.#checkHeld(id)));
+    for (const destination of this.#destinations.values()) this.#wake(destination);
+  }
+
+  async #checkHeld(id: string): Promise<void> {
+    const handover = this.#held.get(id);
+    try {
+      const record = await this.commands.find(id);
+      // Queued again means that this node was taken for dead, and holds it no longer; unless it
+      // has taken the command anew since it asked.
+      const isOver = record?.versions[0]?.status.state !== "delivered";
+      if (isOver && this.#held.get(id) === handover) this.settle(id);
+    } catch {
+      this.holdings.doubt();
+    }
   }
 
   #wake(destination: Destination | undefined): void {
@@ -159,10 +163,10 @@ export class Dispatcher {
         continue;
       }
       slots.held.set(command.id, command.command);
-      this.#held.set(command.id, destination);
+      this.#held.set(command.id, { destination });
       device.hand(command);
       // Its end may have been heard before this answer came.
-      if (command.expiresAt < Date.now() + SOON_MS) this.#checkHeld(command.id);
+      if (command.expiresAt < Date.now() + SOON_MS) void this.#checkHeld(command.id);
     }
   }
 }

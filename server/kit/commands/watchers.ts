@@ -1,10 +1,12 @@
 import { KitError } from "../../../protocol/kit/errors.js";
 import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
+import { isService, type User } from "../identity/user.js";
 import type { Feed } from "../redis/feed.js";
 import type { Commands, Version } from "./commands.js";
 
 const RETRY_MS = 500;
 const POLL_MS = 100;
+const MAX_WAITS = 1000;
 
 interface Watcher {
   id: string;
@@ -12,6 +14,11 @@ interface Watcher {
   onStatus(version: Version): void;
   onEnd(error?: KitError): void;
   timer?: NodeJS.Timeout;
+}
+
+/** Repeats of one id all wait for one command, so the limit on queues does not bound them. */
+export function mayWait(user: User, alreadyWaiting: number): boolean {
+  return alreadyWaiting < MAX_WAITS || isService(user);
 }
 
 export interface Waiting {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "vitest";
 import { hashPassword, verifyPassword } from "../index.js";
 import { range, refusal, test } from "../testing/bed.js";
@@ -159,4 +160,12 @@ test("other origins are refused on every way in, unless listed", async ({ bed })
   }
   const { headers } = await login(bed, { headers: { origin: "https://app.example" } });
   expect(headers.get("access-control-allow-origin")).toBe("https://app.example");
+});
+
+test("a flood of logins meets the limit before it costs a hash each", async ({ bed }) => {
+  let hashes = 0;
+  await bed.node({ accounts: { ...accounts, verify: () => sleep(50).then(() => void hashes++) } });
+  const answers = await Promise.all(range(60).map(() => login(bed)));
+  expect(answers.filter(({ status }) => status === 429)).toHaveLength(50);
+  expect(hashes).toBeLessThanOrEqual(12);
 });

@@ -14,11 +14,12 @@ import {
 import type { Parts } from "../parts.js";
 import { readJson } from "./body.js";
 import { requireRole, requireUser } from "./guard.js";
-import { limitGuests, limitLogins } from "./login-limits.js";
+import { limitGuests, LoginLimits } from "./login-limits.js";
 
 export function addAuthRoutes(api: Router, parts: Parts, accounts?: Accounts): void {
   const { config, control, store } = parts;
   const signIns = new SignIns(config, store, accounts);
+  const loginLimits = new LoginLimits(store);
   const hasLogin = accounts !== undefined && config.JWT_SECRET !== undefined;
 
   // The prefix stops a plain http page from planting the cookie that https will read.
@@ -45,7 +46,7 @@ export function addAuthRoutes(api: Router, parts: Parts, accounts?: Accounts): v
       }
       await readJson(request, response);
       const { username, password } = parse(loginRequest, request.body);
-      const account = await limitLogins(store, request, username, () =>
+      const account = await loginLimits.run(request, username, () =>
         callHook("accounts.verify", () => accounts.verify(username, password)),
       );
       if (!account) throw new KitError("unauthenticated", "The name or the password is wrong.");

@@ -4,6 +4,7 @@ import { name } from "../../../protocol/kit/requests.js";
 import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
 import { parse } from "../checks/parse.js";
 import type { Version } from "../commands/commands.js";
+import { mayWait } from "../commands/watchers.js";
 import type { Bearer } from "../identity/control.js";
 import type { Parts } from "../parts.js";
 import { identityOf, requireUser } from "./guard.js";
@@ -12,15 +13,19 @@ import { identityOf, requireUser } from "./guard.js";
 const KEEP_ALIVE_MS = 15_000;
 
 export function addCommandRoutes(api: Router, parts: Parts): void {
-  const { commands, rules } = parts;
+  const { commands, control, rules } = parts;
+  const hasRoom = ({ user }: Request): boolean => mayWait(user, control.countFor(user.id));
 
   api.post("/commands", requireUser(parts), async (request, response) => {
     const order = commands.check(request.body);
     await rules.command(request.user, order);
     const first = await commands.send(order, request.user.id);
     const location = `${request.baseUrl}/commands/${first.status.id}`;
-    if (wantsStream(request)) return stream(parts, request, response.location(location), first);
-    const status = await wait(parts, response, first, order.wait);
+    const waits = hasRoom(request);
+    if (waits && wantsStream(request)) {
+      return stream(parts, request, response.location(location), first);
+    }
+    const status = await wait(parts, response, first, waits ? order.wait : 0);
     if (!isFinal(status)) response.status(202).location(location);
     response.json(status);
   });
@@ -31,8 +36,9 @@ export function addCommandRoutes(api: Router, parts: Parts): void {
     if (!newest) {
       throw new KitError("not_found", "You sent no such command, or it ended over 10 minutes ago.");
     }
-    if (wantsStream(request)) stream(parts, request, response, newest);
-    else response.json(newest.status);
+    if (!wantsStream(request)) return void response.json(newest.status);
+    if (hasRoom(request)) return stream(parts, request, response, newest);
+    throw new KitError("rate_limited", "This user has too many streams open.", { retryAfter: 1 });
   });
 }
 

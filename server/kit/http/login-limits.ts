@@ -2,6 +2,7 @@ import { isIPv6 } from "node:net";
 import type { Request } from "express";
 import { KitError } from "../../../protocol/kit/errors.js";
 import type { Store } from "../redis/store.js";
+import { Lanes } from "./lanes.js";
 import { charge, spend } from "./rates.js";
 
 /** Failures are forgiven evenly over this time. */
@@ -10,28 +11,34 @@ const FAILURES = { nameAtAddress: 10, name: 100, address: 100 };
 const GUESTS = { perSecond: 2, burstSeconds: 100 };
 
 /**
- * Runs `attempt` unless there were too many failures. Unknown names count like known ones. The
- * tight limit is per name and address, so that a stranger cannot cheaply lock a user out.
+ * Limits failed logins. Unknown names count like known ones. The tight limit is per name and
+ * address, so that a stranger cannot cheaply lock a user out.
  */
-export async function limitLogins<T>(
-  store: Store,
-  request: Request,
-  username: string,
-  attempt: () => Promise<T | undefined>,
-): Promise<T | undefined> {
-  const name = username.normalize("NFKC").trim().toLowerCase();
-  const address = addressOf(request);
-  const charges = [
-    charge(["login", name, address], WINDOW_SECONDS / FAILURES.nameAtAddress, WINDOW_SECONDS),
-    charge(["login-name", name], WINDOW_SECONDS / FAILURES.name, WINDOW_SECONDS),
-    charge(["login-address", address], WINDOW_SECONDS / FAILURES.address, WINDOW_SECONDS),
-  ];
-  const cause = "There were too many failed logins.";
-  refuseIf(await spend(store, charges, { dryRun: true }), cause);
-  const result = await attempt();
-  // Checked again even after a success, or guesses sent all at once would each get their answer.
-  refuseIf(await spend(store, charges, { dryRun: Boolean(result) }), cause);
-  return result;
+export class LoginLimits {
+  // Hashing is slow on purpose. A flood must meet the limit before it has filled the thread pool.
+  readonly #lanes = new Lanes(2, 100);
+
+  constructor(private readonly store: Store) {}
+
+  /** `attempt` gives nothing for a failure. */
+  run<T>(request: Request, username: string, attempt: () => Promise<T>): Promise<T> {
+    const name = username.normalize("NFKC").trim().toLowerCase();
+    const address = addressOf(request);
+    const charges = [
+      charge(["login", name, address], WINDOW_SECONDS / FAILURES.nameAtAddress, WINDOW_SECONDS),
+      charge(["login-name", name], WINDOW_SECONDS / FAILURES.name, WINDOW_SECONDS),
+      charge(["login-address", address], WINDOW_SECONDS / FAILURES.address, WINDOW_SECONDS),
+    ];
+    const cause = "There were too many failed logins.";
+    refuseIf(this.#lanes.isFull(address) ? 5 : 0, "Too many logins from this address are waiting.");
+    return this.#lanes.run(address, async () => {
+      refuseIf(await spend(this.store, charges, { dryRun: true }), cause);
+      const result = await attempt();
+      // Checked again even after a success, or guesses sent at once would each get their answer.
+      refuseIf(await spend(this.store, charges, { dryRun: Boolean(result) }), cause);
+      return result;
+    });
+  }
 }
 
 export async function limitGuests(store: Store, request: Request): Promise<void> {

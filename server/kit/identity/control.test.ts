@@ -90,3 +90,34 @@ test("a user is removed from a topic on every node", async ({ bed }) => {
   await otter.do("probe", {});
   expect(otter.data("room:a")).toEqual([]);
 });
+
+test("requests that wait for a slow rule neither delay a removal nor outlive a revocation", async ({
+  bed,
+}) => {
+  const verdict = {};
+  verdict.promise = new Promise((resolve) => (verdict.resolve = resolve));
+  const node = await bed.node({
+    access: { subscribe: () => true, publish: () => verdict.promise },
+  });
+  const client = await bed.connect("otter", { topic: "room:a" });
+  await client.do("subscribe", { topic: "presence:room:a" });
+  client.socket.emit("publish", { topic: "room:a", event: "any" });
+  await client.do("probe", {});
+
+  await node.unsubscribe("otter", "room:a");
+  await expect
+    .poll(() => client.heard.unsubscribed)
+    .toMatchObject([{ topic: "room:a" }, { topic: "presence:room:a" }]);
+  expect(await node.presence("room:a")).toMatchObject({ members: [{ connections: 0 }] });
+  await node.revoke("otter");
+  await expect.poll(() => client.socket.connected).toBe(false);
+  verdict.resolve(true);
+  expect((await bed.http("/api/history?topic=room:a")).body.messages).toEqual([]);
+});
+
+test("revoking ends a connection whose token came from a clock that is ahead", async ({ bed }) => {
+  const node = await bed.node();
+  const client = await bed.connect("otter", { claims: { iat: Date.now() / 1000 + 25 } });
+  await node.revoke("otter");
+  await expect.poll(() => client.heard.goodbye).toMatchObject([{ code: "revoked" }]);
+});

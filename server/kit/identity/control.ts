@@ -60,6 +60,10 @@ export class Control extends EventEmitter<{ drain: [owner: string] }> {
     if (bearers?.delete(bearer) && bearers.size === 0) this.#bearers.delete(id);
   }
 
+  countFor(user: string): number {
+    return this.#bearers.get(user)?.size ?? 0;
+  }
+
   /** Rejects with `revoked`, if it is. */
   check(identity: Identity): Promise<void> {
     return this.store.call("check", tokenKey(identity));

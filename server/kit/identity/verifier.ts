@@ -71,7 +71,9 @@ export class Verifier {
     }
     const isOurs =
       source === "secret" && typeof signIn === "string" && /^[\w-]{1,64}$/.test(signIn);
-    return { user, ...times, signIn: isOurs ? signIn : undefined };
+    if (isOurs) return { user, ...times, signIn };
+    // Whatever its issuer's clock says, it exists by now, and a revocation from now on covers it.
+    return { user, ...times, issued: Math.min(times.issued, (Date.now() + 1) * 1000) };
   }
 
   /** The header only chooses between strategies. Each of them pins its algorithms and its keys. */

@@ -2,6 +2,7 @@ import { KitError } from "../../../protocol/kit/errors.js";
 import { presenceQuery, userRequest } from "../../../protocol/kit/requests.js";
 import { PRESENCE_PREFIX, presenceTopic } from "../../../protocol/kit/topics.js";
 import type { ConnectionInfo, PresencePage } from "../../../protocol/kit/wire.js";
+import { askNow } from "../checks/hook.js";
 import { parse } from "../checks/parse.js";
 import { formatCursor } from "../delivery/cursor.js";
 import { toPage, type ReadAnswer } from "../delivery/history.js";
@@ -17,7 +18,7 @@ export class Presence {
   ) {}
 
   tracks(topic: string): boolean {
-    return !topic.startsWith(PRESENCE_PREFIX) && this.optsIn?.(topic) === true;
+    return !topic.startsWith(PRESENCE_PREFIX) && askNow("presence", () => this.optsIn?.(topic));
   }
 
   async members(query: unknown): Promise<PresencePage> {

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { Contract } from "../../../protocol/kit/contract.js";
+import { askNow } from "../checks/hook.js";
 import type { User } from "../identity/user.js";
 import type { Parts } from "../parts.js";
 import type { SocketData } from "./session.js";
@@ -34,8 +35,8 @@ export function deliverDirect(
     let err: unknown;
     for (const { socket, user } of sessions) {
       try {
-        if (select({ id: socket.id, user, data: socket.data }, target.args) === true)
-          ids.push(socket.id);
+        const connection = { id: socket.id, user, data: socket.data };
+        if (askNow("A selector", () => select(connection, target.args))) ids.push(socket.id);
       } catch (error) {
         err ??= error;
       }

@@ -10,44 +10,47 @@ import { hangUp } from "./outlet.js";
 import { handleEvent } from "./requests.js";
 import { Session, type KitSocket } from "./session.js";
 
-type Cursors = Record<string, string | null | undefined>;
+interface Admitted {
+  session: Session;
+  since: Record<string, string | null | undefined>;
+}
 
 /** Lets only good tokens connect, and subscribes each connection to its own topics. */
 export function acceptConnections(parts: Parts): void {
-  /** Those between the middleware and `connection`, by their Engine.IO connection. */
-  const arriving = new WeakMap<object, { session: Session; since: Cursors } | "checking">();
+  /** Every link that has tried to sign in, with its session until `connection` takes that. */
+  const links = new WeakMap<object, Admitted | undefined>();
 
+  // `next` must be called even on a closed link, or Socket.IO keeps the socket for ever.
   parts.io.use((socket, next) => {
-    // One link, one handshake at a time: each costs a signature check and a call to Redis.
-    if (arriving.has(socket.conn)) return void socket.conn.close();
-    arriving.set(socket.conn, "checking");
+    // One handshake a link, or the limits on handshakes and on each connection would mean nothing.
+    if (links.has(socket.conn)) {
+      hangUp(socket.conn);
+      return next(new Error("This link has signed in before."));
+    }
+    links.set(socket.conn, undefined);
     admit(parts, socket).then(
       (admitted) => {
-        arriving.set(socket.conn, admitted);
+        links.set(socket.conn, admitted);
         next();
       },
       (thrown: unknown) => {
         const error = parts.refuse(thrown);
-        arriving.delete(socket.conn);
         if (isRetryable(error.code)) refuseForNow(parts, socket, error);
-        else next(Object.assign(new Error(error.message), { data: error }));
+        next(Object.assign(new Error(error.message), { data: error }));
       },
     );
   });
 
   parts.io.on("connection", (socket) => {
-    const { session, since } = arriving.get(socket.conn) as { session: Session; since: Cursors };
-    arriving.delete(socket.conn);
+    const admitted = links.get(socket.conn) as Admitted;
+    links.set(socket.conn, undefined);
     // It was revoked while a middleware of the app's ran.
-    if (session.hasEnded) return hangUp(socket.conn);
-    begin(parts, session, since);
+    if (admitted.session.hasEnded) hangUp(socket.conn);
+    else begin(parts, admitted);
   });
 }
 
-async function admit(
-  parts: Parts,
-  socket: KitSocket,
-): Promise<{ session: Session; since: Cursors }> {
+async function admit(parts: Parts, socket: KitSocket): Promise<Admitted> {
   const { auth, headers } = socket.handshake;
   const { token, since } = parse(handshakeAuth, auth, "auth");
   const identity = await parts.verifier.verify(token || headers.authorization);
@@ -57,9 +60,8 @@ async function admit(
   socket.request.rawHeaders = [];
 
   const session = new Session(socket, identity, parts);
-  const end = session.end.bind(session);
-  // A connection that closes during the handshake never gets a `disconnect`.
-  socket.on("disconnect", end).conn.on("close", end);
+  // On the link, because one that closes during the handshake never gets a `disconnect`.
+  socket.conn.on("close", session.end.bind(session));
   const limit = !isService(identity.user) && parts.config.MAX_CONNECTIONS_PER_USER;
   const record = (): Promise<void> =>
     parts.store.call("admit", tokenKey(identity), parts.self.owner, session.claim, limit);
@@ -78,10 +80,11 @@ async function admit(
   return { session, since: since ?? {} };
 }
 
-function begin(parts: Parts, session: Session, since: Cursors): void {
+function begin(parts: Parts, { session, since }: Admitted): void {
   const { socket } = session;
   const topics = ownTopics(session.user);
   parts.sessions.add(session);
+  socket.on("disconnect", onDisconnect.bind(session));
   socket.use(handleEvent.bind(undefined, parts, session));
   // Joined at once, so that the app's own `connection` listener finds the rooms in place.
   const joined = Promise.all(
@@ -100,6 +103,13 @@ function begin(parts: Parts, session: Session, since: Cursors): void {
     } satisfies Welcome);
   };
   session.inTurn(welcome, () => {}).catch((error: unknown) => session.fail(error));
+}
+
+/** A link without its session is nobody's, unless the app has other namespaces. */
+function onDisconnect(this: Session): void {
+  const { conn, nsp } = this.socket;
+  this.end();
+  if (nsp.server._nsps.size === 1 && conn.readyState === "open") hangUp(conn);
 }
 
 /**

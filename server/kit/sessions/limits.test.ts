@@ -168,3 +168,11 @@ test("names that look alike never share a user, a tag, an id or a key", async ({
     expect(await node.connections(names[index])).toMatchObject([{ id: client.socket.id }]);
   }
 });
+
+test("past 1,000 waits, a command is answered with its status so far", async ({ bed }) => {
+  await bed.node({ env: { MAX_REQUESTS_PER_SECOND: "1000" } });
+  const client = await bed.connect("otter");
+  const request = { destination: "lamp", command: "echo", id: "same", ttl: 600, wait: 600 };
+  for (let n = 0; n < 1000; n++) client.socket.emit("command", request);
+  expect(await client.ask("command", request)).toMatchObject({ ok: true, state: "queued" });
+});

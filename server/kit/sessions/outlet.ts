@@ -76,6 +76,7 @@ export class Outlet {
 export function hangUp(connection: Connection): void {
   const webSocket = webSocketOf(connection);
   connection.close();
+  if (connection.readyState === "closed" && !webSocket?.bufferedAmount) return;
   setTimeout(() => {
     connection.close(true);
     webSocket?.terminate();

@@ -17,6 +17,11 @@ import type { Session } from "./session.js";
 
 type Handler = (parts: Parts, session: Session, request: unknown) => Promise<object | void>;
 
+const RESERVED = /^(connect(_error)?|disconnect(ing)?|error|(new|remove)Listener)$/;
+
+/** The answer for an event that is the app's. */
+const PASSED = {};
+
 const handlers: Record<keyof ClientEvents, Handler> = {
   subscribe({ rules }, session, request) {
     const { topic, ...from } = charge(session, () => parse(subscribeRequest, request));
@@ -108,15 +113,16 @@ export function handleEvent(
   const [name, ...args] = packet as [string, ...unknown[]];
   const ack = (typeof args.at(-1) === "function" ? args.pop() : allow) as (answer: Answer) => void;
   const answer = async (): Promise<object | void> => {
-    if (Object.hasOwn(handlers, name))
+    // Not every parser refuses these, and they would reach the listeners of the real events.
+    const isName = /^(string|number)$/.test(typeof name) && !RESERVED.test(name);
+    if (isName && Object.hasOwn(handlers, name)) {
       return handlers[name as keyof ClientEvents](parts, session, args[0]);
+    }
     session.spend(1);
     const { socket } = session;
-    if (socket.listenerCount(name) + socket.listenersAny().length > 0) return PASSED;
-    throw new KitError(
-      "invalid",
-      `There is no event ${JSON.stringify(String(name).slice(0, 50))}.`,
-    );
+    if (isName && socket.listenerCount(name) + socket.listenersAny().length > 0) return PASSED;
+    const shown = isName ? ` ${JSON.stringify(String(name).slice(0, 50))}` : " of this name";
+    throw new KitError("invalid", `There is no event${shown}.`);
   };
   session.pending++;
   void answer()
@@ -126,8 +132,6 @@ export function handleEvent(
     )
     .finally(() => session.pending--);
 }
-
-const PASSED = {};
 
 /** Checks a request and charges for it. One that fails its check counts as a request too. */
 function charge<T>(

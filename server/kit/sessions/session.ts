@@ -1,10 +1,11 @@
 import type { DefaultEventsMap, Socket } from "socket.io";
 import type { KitError } from "../../../protocol/kit/errors.js";
+import { presenceTopic } from "../../../protocol/kit/topics.js";
 import type { Batch, CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
 import type { Awaitable } from "../checks/hook.js";
 import { claims } from "../cluster/holdings.js";
 import type { Device } from "../commands/dispatcher.js";
-import type { Waiting } from "../commands/watchers.js";
+import { mayWait, type Waiting } from "../commands/watchers.js";
 import type { Subscriber } from "../delivery/hub.js";
 import type { Bearer } from "../identity/control.js";
 import { isService, type Identity, type User } from "../identity/user.js";
@@ -24,6 +25,9 @@ export type KitSocket = Socket<DefaultEventsMap, DefaultEventsMap, DefaultEvents
 /** How long a connection that is being moved may take to finish what it is doing. */
 const MOVE_PATIENCE_MS = 5000;
 
+/** How far slow access rules may fall behind a connection's requests. */
+const MAX_BACKLOG_SECONDS = 5;
+
 const SETTLED = Promise.resolve();
 
 /** One signed-in connection, from its handshake to its end. */
@@ -35,7 +39,7 @@ export class Session implements Subscriber, Device, Bearer {
   /** Requests not yet acknowledged. */
   pending = 0;
   isLeaving = false;
-  /** Why it was turned away before it connected. */
+  /** Why its token is no longer good. */
   refusal?: KitError;
   readonly #outlet: Outlet;
   #turn = SETTLED;
@@ -78,7 +82,7 @@ export class Session implements Subscriber, Device, Bearer {
 
   /** A wait for a command that ends with the session, if not before. */
   waitFor(waiting: Waiting): Promise<CommandStatus> {
-    if (this.#ended) waiting.cancel();
+    if (this.#ended || !mayWait(this.user, this.#waits?.size ?? 0)) waiting.cancel();
     (this.#waits ??= new Set()).add(waiting);
     return waiting.status.finally(() => this.#waits?.delete(waiting));
   }
@@ -89,7 +93,11 @@ export class Session implements Subscriber, Device, Bearer {
    */
   inTurn<A, T>(allow: () => Awaitable<A>, run: (allowed: A) => Awaitable<T>): Promise<T> {
     const allowed = this.#turn.then(allow);
-    const result = allowed.then(run);
+    const result = allowed.then((verdict) => {
+      // What was sent before a plain disconnect still counts; after a revocation it does not.
+      if (this.refusal) throw this.refusal;
+      return run(verdict);
+    });
     this.#turn = allowed.then(ignore, ignore);
     return result;
   }
@@ -104,6 +112,8 @@ export class Session implements Subscriber, Device, Bearer {
     });
     const wait = Math.max(limits.requests.wait(requests), limits.bytes.wait(bytes));
     if (wait > 0) throw rateLimited(wait);
+    const backlog = this.pending - (this.#waits?.size ?? 0);
+    if (backlog > MAX_REQUESTS_PER_SECOND * MAX_BACKLOG_SECONDS) throw rateLimited(1);
     limits.requests.spend(requests);
     limits.bytes.spend(bytes);
   }
@@ -137,7 +147,11 @@ export class Session implements Subscriber, Device, Bearer {
   }
 
   removeFrom(topic: string): void {
-    void this.inTurn(ignore, () => this.seats.remove(topic));
+    const remove = (): void =>
+      [topic, presenceTopic(topic)].forEach((one) => this.seats.remove(one));
+    remove();
+    // Again for a subscribe that the rules are being asked about just now.
+    this.inTurn(ignore, remove).catch(ignore);
   }
 
   /** Applies the access rules afresh. Without a verdict, only a new handshake can get one. */
@@ -157,6 +171,7 @@ export class Session implements Subscriber, Device, Bearer {
 
   /** Something went wrong that a new connection may well be spared. */
   fail(thrown: unknown): void {
+    if (this.#ended) return;
     const { code, message, retryAfter } = this.parts.refuse(thrown);
     this.dismiss({ code, message, retryAfter, retry: true });
   }
