@@ -22,7 +22,7 @@ test("every message in a frame is counted, with its delay from the planned time"
   const tally = new Tally();
   const now = performance.now();
   tally.onEvent(
-    JSON.stringify([message("a", now + 1e6), message("a", 0), message("a", now + 1e6)]),
+    Buffer.from(JSON.stringify([now + 1e6, 0, now + 1e6].map((at) => message("a", at)))),
   );
   expect(tally.count).toBe(3);
   expect(tally.p99).toBeGreaterThanOrEqual(now);

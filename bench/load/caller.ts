@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { connect, type TLSSocket } from "node:tls";
-import { TLS } from "./peer.js";
+import { TLS } from "./wire.js";
 
 /** One HTTPS keep-alive connection. Node's own client would cost the generator several times more. */
 export class Caller {

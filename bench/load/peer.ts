@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { createSecureContext } from "node:tls";
-import { WebSocket } from "ws";
+import { Wire } from "./wire.js";
 
 export interface PeerOptions {
   url: string;
@@ -8,49 +7,44 @@ export interface PeerOptions {
   /** The kit says when a connection is ready. For the others, Socket.IO's CONNECT does. */
   awaitsWelcome: boolean;
   /** Gets each event's frame, unparsed. */
-  onEvent?: (frame: string, peer: Peer) => void;
+  onEvent?: (frame: Buffer, peer: Peer) => void;
 }
 
 const MAX_ATTEMPTS = 100;
-
-/** The certificate is the run's own, and one context for all saves the generator's time. */
-export const TLS = { rejectUnauthorized: false, secureContext: createSecureContext() };
 
 /** The least of a Socket.IO client, so that the generator needs less CPU than the server. */
 export class Peer {
   /** The frames that opened the connection: CONNECT, and the kit's `welcome`. */
   readonly opening: string[] = [];
   readonly closed: Promise<void>;
-  isOpen = true;
-  readonly #socket: WebSocket;
+
+  #wire!: Wire;
   readonly #ready: Promise<void>;
   readonly #acks = new Map<number, (json: string) => void>();
   #nextAck = 0;
 
   private constructor({ url, auth, awaitsWelcome, onEvent }: PeerOptions) {
-    const address = `${url}/socket.io/?EIO=4&transport=websocket`;
-    const socket = new WebSocket(address, {
-      ...TLS,
-      perMessageDeflate: false,
-      skipUTF8Validation: true,
-    });
-    this.#socket = socket;
-    this.closed = new Promise((resolve) =>
-      socket.on("close", () => resolve(void (this.isOpen = false))),
-    );
     this.#ready = new Promise((resolve, reject) => {
-      socket.on("error", reject).on("close", () => reject(new Error("The server hung up.")));
-      socket.on("message", (bytes: Buffer) => {
+      this.#wire = new Wire(new URL(`${url}/socket.io/?EIO=4&transport=websocket`), (bytes) => {
+        const start = bytes.toString("latin1", 0, 6);
+        const isWelcome = start === '42["we';
+        if (start.startsWith("42") && !isWelcome) return onEvent?.(bytes, this);
         const frame = bytes.toString("latin1");
-        const isWelcome = frame.startsWith('42["welcome"');
-        if (frame.startsWith("42") && !isWelcome) onEvent?.(frame, this);
-        else if (frame.startsWith("43")) this.#onAck(frame);
-        else if (frame === "2") socket.send("3");
-        else if (frame.startsWith("0")) socket.send(`40${JSON.stringify(auth)}`);
+        if (frame.startsWith("43")) this.#onAck(frame);
+        else if (frame === "2") this.#wire.send("3");
+        else if (frame.startsWith("0")) this.#wire.send(`40${JSON.stringify(auth)}`);
         else if (frame.startsWith("44")) reject(new Error(frame));
         else if (this.opening.push(frame) && isWelcome === awaitsWelcome) resolve();
       });
+      this.#wire.socket
+        .on("error", reject)
+        .on("close", () => reject(new Error("The server hung up.")));
     });
+    this.closed = new Promise((resolve) => this.#wire.socket.on("close", () => resolve()));
+  }
+
+  get isOpen(): boolean {
+    return !this.#wire.socket.destroyed;
   }
 
   /** Like a real client, it comes back after a passing refusal. */
@@ -70,7 +64,7 @@ export class Peer {
 
   send(event: string, request: object, onAck: (json: string) => void = () => {}): void {
     this.#acks.set(this.#nextAck, onAck);
-    this.#socket.send(`42${this.#nextAck++}${JSON.stringify([event, request])}`);
+    this.#wire.send(`42${this.#nextAck++}${JSON.stringify([event, request])}`);
   }
 
   ask(event: string, request: object): Promise<void> {
@@ -82,7 +76,7 @@ export class Peer {
   }
 
   close(): void {
-    this.#socket.terminate();
+    this.#wire.socket.destroy();
   }
 
   #onAck(frame: string): void {
@@ -94,7 +88,8 @@ export class Peer {
 }
 
 /** An `onEvent` that answers each command with its arguments. */
-export function echo(frame: string, peer: Peer): void {
+export function echo(bytes: Buffer, peer: Peer): void {
+  const frame = bytes.toString("latin1");
   if (!frame.startsWith('42["command"')) return;
   const [, { id, args }] = JSON.parse(frame.slice(2)) as [string, { id: string; args: unknown }];
   peer.send("reply", { id, result: args });

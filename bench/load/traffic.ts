@@ -56,15 +56,12 @@ export class Tally {
   count = 0;
   readonly #buckets = new Uint32Array(BUCKETS);
 
-  readonly onEvent = (frame: string): void => {
+  /** Long frames by their length. A room's subscribers get equal ones, which are read once. */
+  readonly #known = new Map<number, { frame: Buffer; times: number[] }[]>();
+
+  readonly onEvent = (frame: Buffer): void => {
     const now = performance.now();
-    for (let at = frame.indexOf(STAMP); at !== -1; at = frame.indexOf(STAMP, at + TEXT_BYTES)) {
-      let planned = 0;
-      for (let digit = 0; digit < STAMP_DIGITS; digit++) {
-        planned = planned * 10 + frame.charCodeAt(at + STAMP.length + digit) - 48;
-      }
-      this.add(now - planned / 1000);
-    }
+    for (const planned of this.#timesOf(frame)) this.add(now - planned);
   };
 
   add(delayMs: number): void {
@@ -79,10 +76,33 @@ export class Tally {
     this.#buckets.fill(0);
   }
 
+  #timesOf(frame: Buffer): number[] {
+    if (frame.length < 1000) return plannedTimes(frame);
+    const candidates = this.#known.get(frame.length) ?? [];
+    const known = candidates.find((candidate) => candidate.frame.equals(frame));
+    if (known) return known.times;
+    const times = plannedTimes(frame);
+    if (this.#known.size > 500) this.#known.clear();
+    this.#known.set(frame.length, [
+      { frame: Buffer.from(frame), times },
+      ...candidates.slice(0, 15),
+    ]);
+    return times;
+  }
+
   get p99(): number {
     let seen = 0;
     return (
       (this.#buckets.findIndex((count) => (seen += count) >= this.count * 0.99) + 1) * BUCKET_MS
     );
   }
+}
+
+function plannedTimes(frame: Buffer): number[] {
+  const text = frame.toString("latin1");
+  const times: number[] = [];
+  for (let at = text.indexOf(STAMP); at !== -1; at = text.indexOf(STAMP, at + TEXT_BYTES)) {
+    times.push(Number(text.slice(at + STAMP.length, at + STAMP.length + STAMP_DIGITS)) / 1000);
+  }
+  return times;
 }

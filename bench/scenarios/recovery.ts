@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { io, type Socket } from "socket.io-client";
+import type { Cluster } from "../../e2e/support/cluster.js";
 import type { Batch } from "../../protocol/kit/wire.js";
-import { TLS, type Peer } from "../load/peer.js";
+import type { Peer } from "../load/peer.js";
 import { message, openLoop, publishMany, Tally, until } from "../load/traffic.js";
+
 import { Rig } from "../rig.js";
 import type { Scenario } from "../scenario.js";
 
@@ -29,8 +31,8 @@ export const catchUp: Scenario = {
       for (const peer of await rig.connectMany(2000)) peer.close();
       const publisher = await rig.publisher();
       const lastFrames = new Map<Peer, string>();
-      const onEvent = (frame: string, peer: Peer): unknown =>
-        frame.includes("@") && lastFrames.set(peer, frame);
+      const onEvent = (frame: Buffer, peer: Peer): unknown =>
+        frame.includes("@") && lastFrames.set(peer, frame.toString());
       const peers = await rig.connectMany(RETURNING, { onEvent });
       await publishMany(publisher, RETURNING, (n) => `user:user${n}`);
       await until(() => lastFrames.size === RETURNING, 10);
@@ -69,7 +71,7 @@ class Reader {
 
   constructor(url: string, token: string) {
     const since: Record<string, string> = {};
-    const options = { ...TLS, transports: ["websocket"], forceNew: true };
+    const options = { transports: ["websocket"], forceNew: true };
     this.socket = io(url, { ...options, auth: (done) => done({ token, since }) });
     this.socket.on("welcome", () => (this.welcomedAt = performance.now()));
     this.socket.on("messages", ({ topic, cursor, messages, reset }: Batch) => {
@@ -81,7 +83,8 @@ class Reader {
 }
 
 export const kill: Scenario = {
-  title: "A node with 5,000 wss clients is killed under 500 messages/s, and one other takes them",
+  title:
+    "A node with 5,000 clients behind nginx is killed under 500 messages/s, and two others take them",
   stacks: ["kit"],
   targets: [
     { figure: "s until all are back", atMost: 10 },
@@ -89,19 +92,21 @@ export const kill: Scenario = {
   ],
   run: (stack) =>
     Rig.use({ stack, nginx: true, env: { REBALANCE: "false" } }, async (rig) => {
+      const cluster = rig.cluster as Cluster;
       const readers: Reader[] = [];
       try {
         while (readers.length < CLIENTS) {
-          readers.push(new Reader(rig.urls[0] as string, await rig.token(`user${readers.length}`)));
+          // Without TLS: 5,000 of its handshakes at once would measure the generator.
+          readers.push(new Reader(cluster.httpUrl, await rig.token(`user${readers.length}`)));
           if (readers.length % 250 === 0)
             await until(() => readers.every((one) => one.welcomedAt), 30);
         }
-        const other = await rig.cluster?.addNode();
-        if (other) rig.nodes.push(other.child);
+        const others = await Promise.all([cluster.addNode(), cluster.addNode()]);
+        rig.nodes.push(...others.map(({ child }) => child));
         const publisher = await rig.connect(
           0,
           { token: await rig.token("backend", ["service"]) },
-          { url: other?.url },
+          { url: others[0].url },
         );
         const meter = rig.meter(rig.nodes.slice(1));
         const traffic = openLoop(RATE, TRAFFIC_SECONDS, (index, plannedAt) =>

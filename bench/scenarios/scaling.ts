@@ -24,8 +24,8 @@ const WORK: Record<string, Work> = {
   async "message in history"(rig, count, name) {
     const tally = new Tally();
     let since: string | undefined;
-    const onEvent = (frame: string): void => {
-      if (frame.includes(name)) since ??= /"cursor":"(.*?)"/.exec(frame)?.[1];
+    const onEvent = (frame: Buffer): void => {
+      if (frame.includes(name)) since ??= /"cursor":"(.*?)"/.exec(frame.toString())?.[1];
       tally.onEvent(frame);
     };
     const [reader] = await rig.connectMany(1, { topic: name, onEvent });

@@ -86,7 +86,7 @@ export function createParts(
   });
   io.on(FEED_EVENT, feed.hear.bind(feed));
 
-  const hub = new Hub(config, io, store, metrics, feed, life.stopped);
+  const hub = new Hub(config, store, metrics, feed, life.stopped);
   const publisher = new Publisher(config, contract, store, metrics);
   const control = new Control(config, store, publisher, hub, life.stopped);
   const sessions = new Set<Session>();

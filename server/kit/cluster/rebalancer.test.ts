@@ -60,3 +60,16 @@ test("clients that are slow to arrive are not taken for ones that come back", ()
   expect(result.moves).toBeLessThanOrEqual(1500);
   expect(result.lastMove).toBeLessThan(60);
 });
+
+test("a rush of clients is not taken for a crowded node", () => {
+  const rebalancer = new Rebalancer(() => {});
+  for (let second = 1; second < 20; second++) {
+    const peers = [0, 1, 1].map((age, id) => ({
+      id,
+      state: "ready",
+      connections: (second - age) * 500,
+    }));
+    rebalancer.step(0, peers, second * 1000);
+    expect(rebalancer.shedding).toBe(false);
+  }
+});

@@ -22,7 +22,7 @@ export class Rebalancer {
   #plan?: Plan;
   /** A plan that was broken off, because its clients had not arrived. */
   #failed?: Plan;
-  #crowdedSince?: number;
+  #crowded?: { since: number; mean: number };
   #restUntil = 0;
 
   constructor(private readonly onGiveUp: () => void) {}
@@ -52,7 +52,7 @@ export class Rebalancer {
     const areMissing = shouldHaveArrived >= 2 && arrivals(plan, ready) < shouldHaveArrived / 4;
     if (!hasReceivers || areMissing || elapsed > SHED_MS + TRANSIT_MS) {
       if (areMissing && hasReceivers) this.#failed = plan;
-      this.#plan = this.#crowdedSince = undefined;
+      this.#plan = this.#crowded = undefined;
       this.#restUntil = now + TRANSIT_MS;
       return 0;
     }
@@ -66,9 +66,11 @@ export class Rebalancer {
     const excess = (ready.find((peer) => peer.id === id)?.connections ?? 0) - mean;
     const isUneven = ready.some((peer) => Math.abs(peer.connections - mean) > mean * TOLERANCE);
     const isCrowded = isUneven && excess >= Math.max(MIN_EXCESS, mean * 0.02);
-    this.#crowdedSince =
-      isCrowded && now >= this.#restUntil ? (this.#crowdedSince ?? now) : undefined;
-    if (this.#crowdedSince === undefined || now - this.#crowdedSince < CONFIRM_MS) return;
+    if (!isCrowded || now < this.#restUntil) return (this.#crowded = undefined);
+    // The others' counts are a beat old. While clients pour in, every node thinks itself the fullest.
+    if (!this.#crowded || mean - this.#crowded.mean > excess / 2)
+      this.#crowded = { since: now, mean };
+    if (now - this.#crowded.since < CONFIRM_MS) return;
     const emptier = ready.filter((peer) => peer.connections < mean);
     const receivers = new Map(emptier.map((peer) => [peer.id, peer.connections]));
     return { startedAt: now, quota: Math.floor(excess), shed: 0, receivers };

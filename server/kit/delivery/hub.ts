@@ -1,10 +1,9 @@
-import type { Server } from "socket.io";
-import type { Batch } from "../../../protocol/kit/wire.js";
 import type { Config } from "../config/settings.js";
 import type { Feed, Published } from "../redis/feed.js";
 import type { Store } from "../redis/store.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { readPage, toBatch } from "./history.js";
+import { Parcel } from "./parcel.js";
 import { extend } from "./stretches.js";
 import {
   Subscription,
@@ -22,13 +21,13 @@ const WAIT_FOR_REDIS_MS = 250;
 const RENEW_MS = 24 * 3600 * 1000;
 
 export interface Subscriber {
-  /** Unset for the kit's own listeners. */
-  readonly socketId?: string;
+  /** False for the kit's own listeners. */
+  readonly isClient: boolean;
   /** Bytes written to it and not yet sent. */
   readonly unsent: number;
   /** Pages being read for it. */
   reads: number;
-  receive(batch: Batch): void;
+  receive(parcel: Parcel): void;
   /** It had no room for these live bytes, and will need them from history. */
   fallBehind(bytes: number): void;
 }
@@ -57,7 +56,7 @@ export class Hub {
 
   constructor(
     private readonly config: Config,
-    private readonly io: Server,
+
     private readonly store: Store,
     private readonly metrics: Metrics,
     feed: Feed,
@@ -215,16 +214,11 @@ export class Hub {
     reset = false,
   ): number {
     if (subscribers.length === 0) return 0;
-    const batch = toBatch(topic, to, messages, reset);
-    const ids: string[] = [];
-    for (const subscriber of subscribers) {
-      if (subscriber.socketId) ids.push(subscriber.socketId);
-      if (!subscriber.socketId || subscribers.length === 1) subscriber.receive(batch);
-    }
-    // A broadcast is encoded and framed once, however many get it.
-    if (subscribers.length > 1 && ids.length > 0) this.io.local.to(ids).emit("messages", batch);
-    this.metrics.deliveries.inc(ids.length * messages.length);
-    return ids.length;
+    const parcel = new Parcel(toBatch(topic, to, messages, reset));
+    for (const subscriber of subscribers) subscriber.receive(parcel);
+    const clients = subscribers[0]?.isClient ? subscribers.length : 0;
+    this.metrics.deliveries.inc(clients * messages.length);
+    return clients;
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Batch } from "../../../protocol/kit/wire.js";
-import type { Hub } from "./hub.js";
+import type { Hub, Subscriber } from "./hub.js";
 
 /**
  * Follows one of the kit's own topics with a client's guarantee. The first batch is empty, and
@@ -8,9 +8,16 @@ import type { Hub } from "./hub.js";
 export function follow(
   hub: Hub,
   topic: string,
-  receive: (batch: Batch) => void,
+  onBatch: (batch: Batch) => void,
   stopped: AbortSignal,
 ): void {
-  const seat = hub.join({ unsent: 0, reads: 0, receive, fallBehind: () => {} }, topic, {});
+  const subscriber: Subscriber = {
+    isClient: false,
+    unsent: 0,
+    reads: 0,
+    receive: ({ batch }) => onBatch(batch),
+    fallBehind: () => {},
+  };
+  const seat = hub.join(subscriber, topic, {});
   stopped.addEventListener("abort", () => hub.leave(seat));
 }

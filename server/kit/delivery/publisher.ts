@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import type { Contract } from "../../../protocol/kit/contract.js";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { MAX_BATCH } from "../../../protocol/kit/limits.js";
@@ -22,6 +22,9 @@ export interface Draft {
 
 /** The way in for every message, whether from a socket, a route, server code or a worker. */
 export class Publisher {
+  readonly #idPrefix = randomBytes(9).toString("base64url");
+  #idCount = 0;
+
   constructor(
     private readonly config: Config,
     private readonly contract: Contract,
@@ -40,7 +43,7 @@ export class Publisher {
 
   /** Stores all or none, in order, and after those of every earlier call. */
   async publish(drafts: Draft[], from: string | null): Promise<Receipt[]> {
-    const ids = drafts.map(({ id }) => id ?? randomUUID());
+    const ids = drafts.map(({ id }) => id ?? this.#newId());
     const messages = drafts.map(({ topic, event, data, id }, index) => {
       const message = [topic, fieldsOf(ids[index] as string, event, data.json, from)];
       // Nobody can repeat an id that they have not been told yet.
@@ -57,7 +60,7 @@ export class Publisher {
 
   /** Publishes to one of the kit's own topics. */
   async announce(topic: string, event: string, data: object, id?: string): Promise<void> {
-    const fields = fieldsOf(id ?? randomUUID(), event, JSON.stringify(data), null);
+    const fields = fieldsOf(id ?? this.#newId(), event, JSON.stringify(data), null);
     await this.store.call("publish", [
       id ? [topic, fields, JSON.stringify([null, topic, id])] : [topic, fields],
     ]);
@@ -66,7 +69,7 @@ export class Publisher {
   /** Sends to one connection, or to those that a selector picks. Nothing is kept or replayed. */
   async send(request: unknown, from: string | null): Promise<void> {
     const { to, event, data } = parse(sendRequest, request);
-    const fields = fieldsOf(randomUUID(), event, this.#checkData(event, data, "").json, from);
+    const fields = fieldsOf(this.#newId(), event, this.#checkData(event, data, "").json, from);
     let target = to;
     if ("selector" in to) {
       const schema = declared(this.contract.selectors, to.selector, "selector", "to.selector");
@@ -74,6 +77,11 @@ export class Publisher {
       target = { selector: to.selector, args: args.value };
     }
     await this.store.call("send", JSON.stringify(target), fields);
+  }
+
+  /** Shorter than a UUID, which every subscriber would be sent with every message. */
+  #newId(): string {
+    return this.#idPrefix + (this.#idCount++).toString(36);
   }
 
   #checkOne(request: unknown, ...index: [number] | []): Draft {

@@ -15,6 +15,8 @@ import type { Store } from "./store.js";
 const BLOCK_MS = 2000;
 const READ_COUNT = 1000;
 const PING_MS = 3000;
+/** A busy stream is read this often at most, in larger pieces. A quiet one is never kept waiting. */
+const READ_GAP_MS = 2;
 
 type StreamReply = [stream: string, entries: [id: string, fields: string[]][]][] | null;
 
@@ -24,6 +26,7 @@ export class AdapterLinks {
   readonly #messages = new EventEmitter().setMaxListeners(0);
   readonly #channels: string[] = [];
   #offset = "$";
+  #readAt = 0;
   #wake?: () => void;
   #ping?: NodeJS.Timeout;
 
@@ -98,6 +101,8 @@ export class AdapterLinks {
 
   async #read(): Promise<StreamReply> {
     if (!this.#reader.client) await new Promise<void>((resolve) => (this.#wake = resolve));
+    if (performance.now() - this.#readAt < READ_GAP_MS) await sleep(READ_GAP_MS);
+    this.#readAt = performance.now();
     const stream = `${this.store.prefix}stream`;
     try {
       const reply = (await this.#reader.use(

@@ -1,15 +1,30 @@
 import type { Socket } from "socket.io";
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
+import type { Packet } from "../delivery/parcel.js";
 
 type Connection = Socket["conn"];
+
+/** What Engine.IO and ws have, and do not declare. A polling transport has no `socket`. */
+interface Internals extends Pick<Connection, "readyState"> {
+  write(data: string | Buffer, options: { wsPreEncodedFrame?: Buffer[] }): void;
+  writeBuffer: unknown[];
+  transport: {
+    socket?: {
+      bufferedAmount: number;
+      terminate(): void;
+      _sender?: { sendFrame(frame: Buffer[]): void };
+    };
+  };
+  [OUTLET]: Outlet;
+}
+
+const OUTLET = Symbol("outlet");
 
 /** A reader that takes nothing for this long, while over the limit, has stopped. */
 const STALL_MS = 2000;
 const WATCH_MS = 250;
 /** How long a closing connection has to take what is left, its goodbye included. */
 const CLOSE_GRACE_MS = 10_000;
-
-const outlets = new WeakMap<Connection, Outlet>();
 
 /** Counts what one connection has yet to take, and says when that is too much. */
 export class Outlet {
@@ -19,30 +34,45 @@ export class Outlet {
   #owed = 0;
   #watch?: NodeJS.Timeout;
 
+  readonly #connection: Internals;
+
   constructor(
-    private readonly connection: Connection,
+    connection: Connection,
     private readonly limit: number,
     private readonly owner: { onTooSlow(): void },
   ) {
-    // Shared functions and a map, where closures would cost memory for every connection.
-    if (!outlets.has(connection)) connection.on("packetCreate", onPacket).on("flush", onFlush);
-    outlets.set(connection, this);
+    // One listener for all, where a closure would cost memory for every connection.
+    this.#connection = connection.on("packetCreate", onPacket) as unknown as Internals;
+    this.#connection[OUTLET] = this;
   }
 
   get unsent(): number {
-    return this.#queued + (webSocketOf(this.connection)?.bufferedAmount ?? 0);
+    const { writeBuffer, transport } = this.#connection;
+    return (writeBuffer.length > 0 ? this.#queued : 0) + (transport.socket?.bufferedAmount ?? 0);
   }
 
+  write({ data, frame }: Packet): void {
+    const { readyState, transport, writeBuffer } = this.#connection;
+    const sender = transport.socket?._sender;
+    // With nothing ahead of it, the frame goes straight to where Engine.IO would put it. That way
+    // round costs a busy room about a third more.
+    if (frame && sender && writeBuffer.length === 0 && readyState === "open") {
+      this.#owed = 0;
+      sender.sendFrame(frame);
+    } else this.#connection.write(data, { wsPreEncodedFrame: frame });
+  }
+
+  /** Called just before a packet enters Engine.IO's buffer. */
   queue(bytes: number): void {
+    if (this.#connection.writeBuffer.length === 0) {
+      this.#queued = bytes;
+      this.#owed = 0;
+      return;
+    }
     this.#queued += bytes;
     // Plain emits cannot be held back, so for them there is a ceiling that allows no wait.
     if (this.#queued > this.limit + MAX_FRAME_BYTES) queueMicrotask(() => this.owner.onTooSlow());
     else this.#check();
-  }
-
-  flushed(): void {
-    this.#queued = this.#owed = 0;
-    this.stop();
   }
 
   owe(bytes: number): void {
@@ -74,7 +104,7 @@ export class Outlet {
 
 /** Closes the transport alone, after what is buffered, so that socket.io-client reconnects. */
 export function hangUp(connection: Connection): void {
-  const webSocket = webSocketOf(connection);
+  const webSocket = (connection as unknown as Internals).transport.socket;
   connection.close();
   if (connection.readyState === "closed" && !webSocket?.bufferedAmount) return;
   setTimeout(() => {
@@ -83,17 +113,6 @@ export function hangUp(connection: Connection): void {
   }, CLOSE_GRACE_MS).unref();
 }
 
-function onPacket(this: Connection, { data }: { data?: string | Buffer }): void {
-  outlets.get(this)?.queue(data?.length ?? 0);
-}
-
-function onFlush(this: Connection): void {
-  outlets.get(this)?.flushed();
-}
-
-function webSocketOf(
-  connection: Connection,
-): { bufferedAmount: number; terminate(): void } | undefined {
-  // Engine.IO has no public way to the ws socket. A polling transport has no such field.
-  return (connection.transport as unknown as { socket?: ReturnType<typeof webSocketOf> }).socket;
+function onPacket(this: Internals, { data }: { data?: string | Buffer }): void {
+  this[OUTLET].queue(data?.length ?? 0);
 }

@@ -95,7 +95,7 @@ export class Seats {
         throw new KitError("over_limit", message, { field: "topic" });
       }
     }
-    // Socket.IO keeps each connection in a room named by its id, and batches are sent to those.
+    // Socket.IO keeps each connection in a room named by its id, for what is meant for it alone.
     if (this.session.socket.nsp.sockets.has(topic)) {
       throw new KitError("forbidden", "A connection's id is not a topic.", { field: "topic" });
     }

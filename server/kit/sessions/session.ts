@@ -1,12 +1,13 @@
 import type { DefaultEventsMap, Socket } from "socket.io";
 import type { KitError } from "../../../protocol/kit/errors.js";
 import { presenceTopic } from "../../../protocol/kit/topics.js";
-import type { Batch, CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
+import type { CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
 import type { Awaitable } from "../checks/hook.js";
 import { claims } from "../cluster/holdings.js";
 import type { Device } from "../commands/dispatcher.js";
 import { mayWait, type Waiting } from "../commands/watchers.js";
 import type { Subscriber } from "../delivery/hub.js";
+import type { Parcel } from "../delivery/parcel.js";
 import type { Bearer } from "../identity/control.js";
 import { isService, type Identity, type User } from "../identity/user.js";
 import type { Parts } from "../parts.js";
@@ -32,6 +33,7 @@ const SETTLED = Promise.resolve();
 
 /** One signed-in connection, from its handshake to its end. */
 export class Session implements Subscriber, Device, Bearer {
+  readonly isClient = true;
   readonly seats: Seats;
   /** The record of this connection in Redis. */
   readonly claim: string;
@@ -118,8 +120,8 @@ export class Session implements Subscriber, Device, Bearer {
     limits.bytes.spend(bytes);
   }
 
-  receive(batch: Batch): void {
-    this.socket.emit("messages", batch);
+  receive(parcel: Parcel): void {
+    for (const packet of parcel.packets(this.parts.io)) this.#outlet.write(packet);
   }
 
   hand(command: CommandDelivery): void {

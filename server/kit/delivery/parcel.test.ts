@@ -1,0 +1,26 @@
+import { expect } from "vitest";
+import { range, test } from "../testing/bed.js";
+
+test("batches arrive whole on either side of each size at which a frame's header changes", async ({
+  bed,
+}) => {
+  const node = await bed.node();
+  const client = await bed.connect("otter");
+  const lengths = [];
+  client.socket.io.engine.on("data", (data) => lengths.push(1 + Buffer.byteLength(data)));
+
+  for (const length of range(16, 8))
+    await client.do("subscribe", { topic: `public:${"x".repeat(length)}` });
+  expect(lengths).toEqual(expect.arrayContaining([125, 126]));
+
+  const send = async (length) => {
+    const text = "é".padEnd(length, "x");
+    await node.publish("all", "any", text, { id: String(length) });
+    await expect.poll(() => client.data("all").at(-1)).toBe(text);
+  };
+  await send(60_000);
+  const fitting = 60_000 + 65_535 - lengths.at(-1);
+  await send(fitting);
+  await send(fitting + 1);
+  expect(lengths.slice(-2)).toEqual([65_535, 65_536]);
+});
