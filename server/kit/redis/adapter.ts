@@ -15,8 +15,8 @@ import type { Store } from "./store.js";
 const BLOCK_MS = 2000;
 const READ_COUNT = 1000;
 const PING_MS = 3000;
-/** A busy stream is read this often at most, in larger pieces. A quiet one is never kept waiting. */
-const READ_GAP_MS = 2;
+/** After a read that found several entries, the next waits for more. A quiet stream never waits. */
+const READ_GAP_MS = 4;
 
 type StreamReply = [stream: string, entries: [id: string, fields: string[]][]][] | null;
 
@@ -26,7 +26,7 @@ export class AdapterLinks {
   readonly #messages = new EventEmitter().setMaxListeners(0);
   readonly #channels: string[] = [];
   #offset = "$";
-  #readAt = 0;
+  #isBusy = false;
   #wake?: () => void;
   #ping?: NodeJS.Timeout;
 
@@ -101,8 +101,7 @@ export class AdapterLinks {
 
   async #read(): Promise<StreamReply> {
     if (!this.#reader.client) await new Promise<void>((resolve) => (this.#wake = resolve));
-    if (performance.now() - this.#readAt < READ_GAP_MS) await sleep(READ_GAP_MS);
-    this.#readAt = performance.now();
+    if (this.#isBusy) await sleep(READ_GAP_MS);
     const stream = `${this.store.prefix}stream`;
     try {
       const reply = (await this.#reader.use(
@@ -110,7 +109,9 @@ export class AdapterLinks {
           client.xread("COUNT", READ_COUNT, "BLOCK", BLOCK_MS, "STREAMS", stream, this.#offset),
         BLOCK_MS,
       )) as StreamReply;
-      this.#offset = reply?.[0]?.[1].at(-1)?.[0] ?? this.#offset;
+      const entries = reply?.[0]?.[1] ?? [];
+      this.#offset = entries.at(-1)?.[0] ?? this.#offset;
+      this.#isBusy = entries.length > 1 && entries.length < READ_COUNT;
       return reply;
     } catch {
       await sleep(100, undefined, { ref: false });

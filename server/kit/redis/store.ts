@@ -14,6 +14,9 @@ const MAX_RUN_CALLS = 2000;
 const MAX_RUN_BYTES = 1024 * 1024;
 /** With a link's 3 seconds for an answer, a call ends within 5. */
 const MAX_QUEUE_MS = 1500;
+/** After a run this crowded, the next waits a moment for company: each costs Redis a disk write. */
+const CROWD = 3;
+const RUN_GAP_MS = 2;
 const REPLICA_WAIT_MS = 1000;
 /** What REDIS_MIN_REPLICAS applies to. */
 const DURABLE = new Set(["publish", "command", "reply", "revoke"]);
@@ -52,6 +55,7 @@ export class Store extends EventEmitter<StoreEvents> {
   readonly #constants: string;
   #queue: Call[] = [];
   #busy = false;
+  #crowdedAt = -Infinity;
   #timer?: NodeJS.Timeout;
 
   constructor(
@@ -89,14 +93,16 @@ export class Store extends EventEmitter<StoreEvents> {
   #schedule(): void {
     if (this.#busy || this.#queue.length === 0) return;
     this.#busy = true;
-    setImmediate(() => {
+    const start = (): void => {
       void this.#next().finally(() => {
         this.#busy = false;
         if (this.link.client) return this.#schedule();
         clearTimeout(this.#timer);
         if (this.#queue.length > 0) this.#timer = setTimeout(() => this.#schedule(), 100);
       });
-    });
+    };
+    if (performance.now() - this.#crowdedAt < RUN_GAP_MS) setTimeout(start, RUN_GAP_MS);
+    else setImmediate(start);
   }
 
   async #next(): Promise<void> {
@@ -112,6 +118,7 @@ export class Store extends EventEmitter<StoreEvents> {
       bytes += this.#queue[count]?.json.length ?? Infinity;
     }
     const calls = this.#queue.splice(0, count);
+    if (calls.length >= CROWD) this.#crowdedAt = performance.now();
     try {
       await this.#run(calls);
     } catch (error) {
