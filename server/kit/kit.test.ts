@@ -29,7 +29,8 @@ test("the kit attaches to an app and a server that exist, and leaves their ways 
   app.get("/api/mine", (_request, response) => response.send("mine"));
   const server = createServer(app).listen(0, "127.0.0.1");
   await once(server, "listening");
-  await bed.node({ app, server });
+  const node = await bed.node({ app, server, env: { HOST: "" } });
+  expect(await node.nodes()).toMatchObject([{ url: node.url }]);
   app.get("/api/later", (_request, response) => response.send("later"));
 
   const client = await bed.connect("otter");

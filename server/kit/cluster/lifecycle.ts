@@ -68,9 +68,9 @@ export class Lifecycle {
         ]);
       });
     }
-    self.port = (this.server.address() as AddressInfo).port;
+    self.bound = this.server.address() as AddressInfo;
     log.setBindings({ node: self.id });
-    log.info({ port: self.port, url: self.url }, "listening");
+    log.info({ port: self.bound.port, url: self.url }, "listening");
     store.link.open();
     links.open();
     heartbeat.beat();

@@ -7,28 +7,28 @@ import type { Config } from "../config/settings.js";
 export class Self {
   /** This run of this process. What it holds in Redis is kept under this, not under `id`. */
   readonly owner = randomBytes(9).toString("base64url");
-  /** Known for certain only once the node listens. */
-  port: number;
+  /** What the settings ask for, until the node listens. */
+  bound: { address: string; port: number };
 
   constructor(private readonly config: Config) {
-    this.port = config.PORT;
+    this.bound = { address: config.HOST, port: config.PORT };
   }
 
   get id(): string {
     if (this.config.NODE_ID) return this.config.NODE_ID;
-    const host = this.#listensEverywhere ? hostname() : this.config.HOST;
+    const host = this.#listensEverywhere ? hostname() : this.bound.address;
     const safe = host.replace(/[^\w.-]/g, "-").replace(/^[^A-Za-z0-9]+/, "");
-    return `${safe.slice(0, 100) || "node"}-${this.port}`;
+    return `${safe.slice(0, 100) || "node"}-${this.bound.port}`;
   }
 
   get url(): string {
     if (this.config.ADVERTISE_URL) return this.config.ADVERTISE_URL;
-    const host = this.#listensEverywhere ? outwardAddress() : this.config.HOST;
-    return `http://${isIPv6(host) ? `[${host}]` : host}:${this.port}`;
+    const host = this.#listensEverywhere ? outwardAddress() : this.bound.address;
+    return `http://${isIPv6(host) ? `[${host}]` : host}:${this.bound.port}`;
   }
 
   get #listensEverywhere(): boolean {
-    return this.config.HOST === "0.0.0.0" || this.config.HOST === "::";
+    return this.bound.address === "0.0.0.0" || this.bound.address === "::";
   }
 }
 

@@ -9,8 +9,9 @@ test("batches arrive whole on either side of each size at which a frame's header
   const lengths = [];
   client.socket.io.engine.on("data", (data) => lengths.push(1 + Buffer.byteLength(data)));
 
-  for (const length of range(16, 8))
-    await client.do("subscribe", { topic: `public:${"x".repeat(length)}` });
+  // Several names of each length, because a cursor ends in a checksum whose own length varies.
+  const names = range(100).map((n) => String(n).padEnd(2 + (n % 25), "x"));
+  await Promise.all(names.map((name) => client.do("subscribe", { topic: `public:${name}` })));
   expect(lengths).toEqual(expect.arrayContaining([125, 126]));
 
   const send = async (length) => {
