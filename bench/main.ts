@@ -27,7 +27,7 @@ const SCENARIOS: Record<string, Scenario> = {
 };
 
 const USAGE = `Usage: npm run bench -- [scenario...] [--rounds 3] [--out .local/bench]
-Scenarios: ${Object.keys(SCENARIOS).join(", ")}. All of them take about 40 minutes.`;
+Scenarios: ${Object.keys(SCENARIOS).join(", ")}. All of them take about 45 minutes.`;
 
 function readArguments(): { names: string[]; rounds: number; out: string } {
   try {
