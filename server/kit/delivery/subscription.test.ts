@@ -44,6 +44,11 @@ class World {
     this.feed.splice(0, count, "gap");
   }
 
+  /** A hole that is reported only later, so the messages themselves must show it. */
+  skipQuietly(count) {
+    this.feed = [...this.feed.slice(count), "gap"];
+  }
+
   hear(count) {
     const stretches = [];
     for (const entry of this.feed.splice(0, count)) {
@@ -119,7 +124,16 @@ class World {
 
 const often = ["publish", "hear", "ask", "run", "answer"];
 const step = fc.tuple(
-  fc.constantFrom(...often, ...often, ...often, "skip", "congest", "fail", "rollBack"),
+  fc.constantFrom(
+    ...often,
+    ...often,
+    ...often,
+    "skip",
+    "skipQuietly",
+    "congest",
+    "fail",
+    "rollBack",
+  ),
   fc.integer({ min: 1, max: 5 }),
 );
 
