@@ -119,7 +119,8 @@ export class Rig {
     const stream = await this.#admin.memory("USAGE", "{app}:stream", "SAMPLES", 0);
     const log = await this.#admin.memory("USAGE", "{app}:log", "SAMPLES", 0);
     const bytes = Number(used?.[1]) - (stream ?? 0) - (log ?? 0);
-    return { bytes, keys: await this.#admin.dbsize() };
+    // DBSIZE would also count keys that have expired, and that Redis has not yet come round to.
+    return { bytes, keys: (await this.#admin.keys("*")).length };
   }
 
   async #start(nodes: number, nginx = false, given = {}): Promise<void> {
