@@ -107,9 +107,13 @@ async function startGroup(own, replicaCount) {
     env: { REDIS_SENTINELS: `${LOOPBACK}:${sentinel.port}`, REDIS_SENTINEL_NAME: "main" },
     /** The kit's own connections to a server. Replicas, Sentinel and `ask` use other commands. */
     links: (port) => count(port, /cmd=(eval|xread|wait)|sub=[2-9]/g, "client", "list"),
+    /**
+     * Its port, once the failover is over. `get-master-addr-by-name` would name it a second sooner,
+     * before the announcement on which ioredis closes every link, even one that has already moved.
+     */
     async newMaster() {
       const current = async () =>
-        Number((await ask(sentinel.port, "sentinel", "get-master-addr-by-name", "main"))[1]);
+        Number(/address=.*:(\d+),/.exec(await ask(sentinel.port, "info", "sentinel"))[1]);
       await until("Sentinel has failed over", async () => (await current()) !== master.port);
       return current();
     },
