@@ -1,8 +1,13 @@
 import { expect } from "vitest";
 import { range, refusal, test } from "../testing/bed.js";
 
-const publishAll = (node, topic, values) =>
-  Promise.all(values.map((value) => node.publish(topic, "any", value)));
+/** A thousand at a time: a node refuses what has waited 1.5 s, as more could on a slow machine. */
+async function publishAll(node, topic, values) {
+  for (let start = 0; start < values.length; start += 1000) {
+    const part = values.slice(start, start + 1000);
+    await Promise.all(part.map((value) => node.publish(topic, "any", value)));
+  }
+}
 
 test("the first batch comes before the welcome, or the acknowledgement", async ({ bed }) => {
   await bed.node();
@@ -45,6 +50,20 @@ test("a repeated subscribe moves the position only with since or last", async ({
   await client.do("subscribe", { topic: "room:a", last: 2 });
   await node.publish("room:a", "any", 5);
   await expect.poll(() => client.data("room:a")).toEqual([3, 4, 5]);
+});
+
+test("a subscribe that a later one overtakes is still acknowledged after a batch", async ({
+  bed,
+}) => {
+  const node = await bed.node();
+  await publishAll(node, "room:a", range(5));
+  // One polling request carries them all, so they arrive before the first is answered.
+  const client = await bed.connect("otter", { transports: ["polling"] });
+  const subscribe = (from) =>
+    client.do("subscribe", { topic: "room:a", ...from }).then(() => client.data("room:a"));
+  client.socket.emit("probe", {});
+  const heldAtAck = await Promise.all([{ last: 1 }, {}, { last: 2 }].map(subscribe));
+  expect(heldAtAck).toEqual(Array(3).fill([3, 4]));
 });
 
 test("nothing arrives after an unsubscribe", async ({ bed }) => {

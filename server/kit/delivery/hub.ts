@@ -33,12 +33,13 @@ export interface Subscriber {
 }
 
 export class Seat extends Subscription {
+  /** Each is called after the first batch, or with the reason why it failed. Then this is unset. */
+  waiting?: ((error?: unknown) => void)[] = [];
+
   constructor(
     readonly subscriber: Subscriber,
     readonly topic: string,
     start: Start,
-    /** Called once: after the first batch, or with the reason why there will be none. */
-    public onStart?: (error?: unknown) => void,
   ) {
     super(start);
   }
@@ -56,7 +57,6 @@ export class Hub {
 
   constructor(
     private readonly config: Config,
-
     private readonly store: Store,
     private readonly metrics: Metrics,
     feed: Feed,
@@ -70,12 +70,20 @@ export class Hub {
     stopped.addEventListener("abort", () => clearInterval(renewal));
   }
 
-  /** Without `onStart`, a first read that fails is tried again like any other. */
-  join(subscriber: Subscriber, topic: string, start: Start, onStart?: Seat["onStart"]): Seat {
-    const seat = new Seat(subscriber, topic, start, onStart);
+  /** A first read that fails is tried again like any other, unless the seat is left. */
+  join(subscriber: Subscriber, topic: string, start: Start): Seat {
+    const seat = new Seat(subscriber, topic, start);
     this.#seats.set(topic, (this.#seats.get(topic) ?? new Set<Seat>()).add(seat));
     this.#review(seat);
     return seat;
+  }
+
+  /** Swaps a seat for one that begins at `start`. Whoever waits for its first batch gets that one's. */
+  move(seat: Seat, start: Start): Seat {
+    const moved = this.join(seat.subscriber, seat.topic, start);
+    moved.waiting = seat.waiting?.splice(0) ?? [];
+    this.leave(seat);
+    return moved;
   }
 
   leave(seat: Seat): void {
@@ -223,7 +231,7 @@ export class Hub {
 }
 
 function started(seat: Seat, error?: unknown): void {
-  const { onStart } = seat;
-  seat.onStart = undefined;
-  onStart?.(error);
+  const { waiting = [] } = seat;
+  seat.waiting = undefined;
+  for (const tell of waiting) tell(error);
 }

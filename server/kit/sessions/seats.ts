@@ -2,6 +2,7 @@ import { KitError } from "../../../protocol/kit/errors.js";
 import { claims } from "../cluster/holdings.js";
 import { parseCursor } from "../delivery/cursor.js";
 import type { Seat } from "../delivery/hub.js";
+import type { Start } from "../delivery/subscription.js";
 import { ownTopics } from "../identity/user.js";
 import type { Parts } from "../parts.js";
 import type { Session } from "./session.js";
@@ -22,32 +23,22 @@ export class Seats {
 
   /** Resolves after the first batch. The access rules have been asked. */
   async join(topic: string, { since, last }: From = {}): Promise<void> {
-    const { session } = this;
-    const { hub, holdings, presence } = this.parts;
-    if (session.hasEnded) return;
-    const earlier = this.#seats.get(topic);
-    const isRepeat = earlier && !since && last === undefined;
-    if (isRepeat && !earlier.onStart) return;
-    if (!earlier) {
-      this.#checkRoom(topic);
-      if (presence.tracks(topic)) holdings.hold(this.#claim(topic));
-      void session.socket.join(topic);
-    }
+    if (this.session.hasEnded) return;
+    const start = since ? { since: parseCursor(topic, since) } : { last };
+    let seat = this.#seats.get(topic);
+    if (!seat) seat = this.#enter(topic, start);
+    else if (since || last !== undefined) seat = this.parts.hub.move(seat, start);
+    this.#seats.set(topic, seat);
 
+    const { waiting } = seat;
+    if (!waiting) return;
     await new Promise<void>((resolve, reject) => {
-      // Whoever still waits for the earlier seat's first batch gets this one's.
-      const waiting = earlier?.onStart;
-      const onStart = (error?: unknown): void => {
-        waiting?.(error);
+      waiting.push((error) => {
         if (!error) return resolve();
+        // At once, or a repeat could find this seat and take it for one that has started.
         this.leave(topic);
         reject(error as Error);
-      };
-      if (earlier) earlier.onStart = isRepeat ? onStart : undefined;
-      if (isRepeat) return;
-      if (earlier) hub.leave(earlier);
-      const start = since ? { since: parseCursor(topic, since) } : { last };
-      this.#seats.set(topic, hub.join(session, topic, start, onStart));
+      });
     });
   }
 
@@ -83,6 +74,14 @@ export class Seats {
 
   clear(): void {
     for (const topic of this.#seats.keys()) this.leave(topic);
+  }
+
+  #enter(topic: string, start: Start): Seat {
+    const { hub, holdings, presence } = this.parts;
+    this.#checkRoom(topic);
+    if (presence.tracks(topic)) holdings.hold(this.#claim(topic));
+    void this.session.socket.join(topic);
+    return hub.join(this.session, topic, start);
   }
 
   #checkRoom(topic: string): void {
