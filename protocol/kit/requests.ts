@@ -109,3 +109,4 @@ export type RefreshRequest = z.input<typeof refreshRequest>;
 export type CommandRequest = z.input<typeof commandRequest>;
 export type ServeRequest = z.input<typeof serveRequest>;
 export type ReplyRequest = z.input<typeof replyRequest>;
+export type PresenceQuery = z.output<typeof presenceQuery>;

@@ -1,7 +1,9 @@
 import { createServer } from "node:http";
 import type { Express, RequestHandler } from "express";
 import type { Contract } from "../../protocol/kit/contract.js";
+import { name, presenceQuery, removalRequest } from "../../protocol/kit/requests.js";
 import type { ConnectionInfo, NodeInfo, PresencePage } from "../../protocol/kit/wire.js";
+import { parse } from "./checks/parse.js";
 import type { ClusterEvents } from "./cluster/events.js";
 import { Lifecycle } from "./cluster/lifecycle.js";
 import { readNodes } from "./cluster/registry.js";
@@ -68,6 +70,7 @@ export function createKit<C extends Contract>(options: KitOptions<C>): Kit<C> {
   const life = new Lifecycle(server);
   // Below this line, data is checked against the contract at run time and is otherwise untyped.
   const parts = createParts(options as unknown as KitOptions<Contract>, server, life);
+  const { control, presence } = parts;
   life.attach(parts);
   acceptConnections(parts);
   deliverDirect(parts, options.selectors as never);
@@ -85,11 +88,11 @@ export function createKit<C extends Contract>(options: KitOptions<C>): Kit<C> {
     closed: life.closed,
     requireUser: (...roles) => requireUser(parts, ...roles),
     servePage: (directory) => servePage(app, directory),
-    presence: (topic, page) => parts.presence.members({ ...page, topic }),
-    connections: (user) => parts.presence.connections(user),
+    presence: async (topic, page) => presence.members(parse(presenceQuery, { ...page, topic })),
+    connections: async (user) => presence.connections(parse(name, user, "user")),
     nodes: () => readNodes(parts.store),
-    revoke: (user) => parts.control.revoke({ user }),
-    unsubscribe: (user, topic) => parts.control.unsubscribe({ user, topic }),
+    revoke: async (user) => control.revoke(parse(name, user, "user")),
+    unsubscribe: async (user, topic) => control.unsubscribe(parse(removalRequest, { user, topic })),
     listen() {
       if (isOwnApp) app.use(notFound);
       app.use(answerErrors(parts.refuse, !isOwnApp));

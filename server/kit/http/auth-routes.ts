@@ -77,8 +77,9 @@ export function addAuthRoutes(api: Router, parts: Parts, accounts?: Accounts): v
   });
 
   api.post("/auth/revoke", requireUser(parts), async ({ body, user }, response) => {
-    if (parse(userRequest, body).user !== user.id) requireRole(user, ["service", "admin"]);
-    await control.revoke(body);
+    const target = parse(userRequest, body).user;
+    if (target !== user.id) requireRole(user, ["service", "admin"]);
+    await control.revoke(target);
     response.status(204).end();
   });
 }

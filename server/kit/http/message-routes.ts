@@ -1,5 +1,10 @@
 import type { Router } from "express";
-import { historyQuery, presenceQuery } from "../../../protocol/kit/requests.js";
+import {
+  historyQuery,
+  name,
+  presenceQuery,
+  removalRequest,
+} from "../../../protocol/kit/requests.js";
 import { parse } from "../checks/parse.js";
 import { readHistory } from "../delivery/history.js";
 import type { Parts } from "../parts.js";
@@ -27,7 +32,7 @@ export function addMessageRoutes(api: Router, parts: Parts): void {
   });
 
   api.post("/unsubscribe", requireUser(parts, "service", "admin"), async ({ body }, response) => {
-    await control.unsubscribe(body);
+    await control.unsubscribe(parse(removalRequest, body));
     response.status(204).end();
   });
 
@@ -38,7 +43,8 @@ export function addMessageRoutes(api: Router, parts: Parts): void {
   });
 
   api.get("/users/:id/connections", requireUser(parts), async ({ params, user }, response) => {
-    if (params.id !== user.id) requireRole(user, ["service", "admin"]);
-    response.json({ connections: await presence.connections(params.id) });
+    const target = parse(name, params.id, "user");
+    if (target !== user.id) requireRole(user, ["service", "admin"]);
+    response.json({ connections: await presence.connections(target) });
   });
 }

@@ -1,9 +1,7 @@
 import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { KitError } from "../../../protocol/kit/errors.js";
-import { removalRequest, userRequest } from "../../../protocol/kit/requests.js";
 import type { Batch } from "../../../protocol/kit/wire.js";
-import { parse } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
 import type { Hub } from "../delivery/hub.js";
 import { follow } from "../delivery/listener.js";
@@ -69,14 +67,13 @@ export class Control extends EventEmitter<{ drain: [owner: string] }> {
     return this.store.call("check", tokenKey(identity));
   }
 
-  async revoke(request: unknown): Promise<void> {
-    const { user } = parse(userRequest, request);
+  async revoke(user: string): Promise<void> {
     const keepMs = Math.max(this.config.MAX_TOKEN_SECONDS * 1000, SIGN_IN_MS);
     await this.store.call("revoke", user, keepMs);
   }
 
-  async unsubscribe(request: unknown): Promise<void> {
-    await this.publisher.announce(CONTROL_TOPIC, "unsubscribe", parse(removalRequest, request));
+  async unsubscribe(removal: { user: string; topic: string }): Promise<void> {
+    await this.publisher.announce(CONTROL_TOPIC, "unsubscribe", removal);
   }
 
   #hear({ messages, reset }: Batch): void {

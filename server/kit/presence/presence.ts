@@ -1,9 +1,8 @@
 import { KitError } from "../../../protocol/kit/errors.js";
-import { presenceQuery, userRequest } from "../../../protocol/kit/requests.js";
+import type { PresenceQuery } from "../../../protocol/kit/requests.js";
 import { PRESENCE_PREFIX, presenceTopic } from "../../../protocol/kit/topics.js";
 import type { ConnectionInfo, PresencePage } from "../../../protocol/kit/wire.js";
 import { askNow } from "../checks/hook.js";
-import { parse } from "../checks/parse.js";
 import { formatCursor } from "../delivery/cursor.js";
 import { toPage, type ReadAnswer } from "../delivery/history.js";
 import type { Store } from "../redis/store.js";
@@ -21,8 +20,7 @@ export class Presence {
     return !topic.startsWith(PRESENCE_PREFIX) && askNow("presence", () => this.optsIn?.(topic));
   }
 
-  async members(query: unknown): Promise<PresencePage> {
-    const { topic, limit, page } = parse(presenceQuery, query);
+  async members({ topic, limit, page }: PresenceQuery): Promise<PresencePage> {
     if (!this.tracks(topic)) {
       const message = "This topic has no presence. Turn it on with createKit's `presence` option.";
       throw new KitError("not_found", message, { field: "topic" });
@@ -43,11 +41,8 @@ export class Presence {
     };
   }
 
-  async connections(user: unknown): Promise<ConnectionInfo[]> {
-    const stored = await this.store.call<string[]>(
-      "connections",
-      parse(userRequest, { user }).user,
-    );
+  async connections(user: string): Promise<ConnectionInfo[]> {
+    const stored = await this.store.call<string[]>("connections", user);
     return stored
       .map((json) => JSON.parse(json) as ConnectionInfo)
       .map(({ id, node, connectedAt }) => ({ id, node, connectedAt }))
