@@ -2,6 +2,7 @@
 
 import { lookup } from "node:dns/promises";
 import { isIPv6 } from "node:net";
+import { urlToHttpOptions } from "node:url";
 import type { NodeInfo } from "../../protocol/kit/index.js";
 import { NODE_ID_PATTERN } from "../../server/kit/config/settings.js";
 
@@ -21,8 +22,8 @@ export async function toUpstream({ id, url, state }: NodeInfo): Promise<Upstream
   if (!URL_PATTERN.test(url) || !URL.canParse(url)) {
     throw new Error("its URL is not of the form http://host:port");
   }
-  const { hostname, port } = new URL(url);
-  const found = await lookup(hostname.replace(/[[\]]/g, ""), { all: true });
+  const { hostname, port } = urlToHttpOptions(new URL(url));
+  const found = await lookup(hostname as string, { all: true });
   // Sorted, so that a name with several addresses causes no reloads. Nodes listen on IPv4 by default.
   found.sort((a, b) => a.family - b.family || a.address.localeCompare(b.address));
   const ip = found[0]!.address;

@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { BAD_SETTINGS } from "../../server/kit/run.js";
 import type { Child } from "../child.js";
 import { print } from "./output.js";
 
-/** sysexits.h's EX_CONFIG: a node's settings are wrong, and another start would fail alike. */
-const BAD_SETTINGS = 78;
 const FIRST_DELAY_MS = 500;
 const MAX_DELAY_MS = 8000;
 /** A process that lived this long is not in a crash loop. */

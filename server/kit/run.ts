@@ -2,7 +2,7 @@ import type { Awaitable } from "./checks/hook.js";
 import { ConfigError } from "./config/environment.js";
 
 /** EX_CONFIG of sysexits.h: a restart will not help. */
-const BAD_SETTINGS = 78;
+export const BAD_SETTINGS = 78;
 
 interface Runnable {
   listen(): Promise<void>;

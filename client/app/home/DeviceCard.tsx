@@ -67,7 +67,7 @@ export function DeviceCard({ device, online }: { device: Device; online?: boolea
         {now?.target !== undefined && <Target celsius={now.target} onChange={aim} />}
       </div>
       <Chart
-        label={`${sensor.name} over the last minute`}
+        label={`${sensor.name}: the last ${CHART_POINTS} readings`}
         values={reports.map(({ reading }) => reading)}
         range={sensor.range}
       />

@@ -1,5 +1,6 @@
 import { request, type IncomingMessage, type ServerResponse } from "node:http";
 import { connect, type Socket } from "node:net";
+import { urlToHttpOptions } from "node:url";
 
 /** Marks a request that one node has passed to another, which must not pass it on again. */
 export const FORWARDED_HEADER = "x-kit-forwarded";
@@ -36,13 +37,9 @@ export function forwardRequest(
 
 /** Joins a WebSocket upgrade to the node that has its session, for as long as it lasts. */
 export function forwardUpgrade(url: string, incoming: IncomingMessage): void {
-  const { hostname, port } = new URL(url);
+  const { hostname, port = 80 } = urlToHttpOptions(new URL(url));
   const near = incoming.socket;
-  const far = connect({
-    host: hostname.replace(/[[\]]/g, ""),
-    port: Number(port || 80),
-    noDelay: true,
-  });
+  const far = connect({ host: hostname as string, port: Number(port), noDelay: true });
   const lines = [`GET ${incoming.url} HTTP/1.1`, `${FORWARDED_HEADER}: 1`];
   for (const [name, value] of Object.entries(incoming.headers))
     lines.push(`${name}: ${String(value)}`);

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
+import { urlToHttpOptions } from "node:url";
 import { Cluster, Redis, type RedisOptions } from "ioredis";
 import type { Config } from "../config/settings.js";
 
@@ -11,7 +12,7 @@ export type Client = Redis | Cluster;
  */
 export function createClient(config: Config): Client {
   const url = new URL(config.REDIS_URL);
-  const host = url.hostname.replace(/[[\]]/g, "");
+  const host = urlToHttpOptions(url).hostname as string;
   const port = Number(url.port || 6379);
   const usesSentinel = config.REDIS_SENTINELS.length > 0;
   const tls =
