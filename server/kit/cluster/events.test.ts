@@ -39,3 +39,12 @@ test("nodes joining and leaving are events", async ({ bed }) => {
   expect(joined.filter(({ id }) => id === "b")).toHaveLength(1);
   expect((await a.nodes()).map(({ id }) => id)).toEqual([a.nodeId]);
 });
+
+test("at most 10,000 events wait for Redis, and the next says that it was not sent", async ({
+  bed,
+}) => {
+  const { events } = await bed.node();
+  const [first] = range(10_000).map((n) => events.emit("changed", { n }).catch(() => "stopped"));
+  await expect(events.emit("changed", { n: -1 })).rejects.toThrow("This one was not sent");
+  expect(await first).toBeUndefined();
+});

@@ -176,3 +176,35 @@ test("past 1,000 waits, a command is answered with its status so far", async ({ 
   for (let n = 0; n < 1000; n++) client.socket.emit("command", request);
   expect(await client.ask("command", request)).toMatchObject({ ok: true, state: "queued" });
 });
+
+test("past 1,000 streams, a user's next is refused, and a command is answered at once", async ({
+  bed,
+}) => {
+  await bed.node({ env: { MAX_REQUESTS_PER_SECOND: "1000" } });
+  const token = await bed.token("otter");
+  const order = { destination: "lamp", command: "echo", ttl: 600 };
+  const { id } = (await bed.http("/api/commands", { token, body: { ...order, wait: 0 } })).body;
+  const open = () =>
+    bed.fetch(`/api/commands/${id}`, { token, headers: { accept: "text/event-stream" } });
+  const streams = [];
+  while (streams.length < 1000) streams.push(...(await Promise.all(range(100).map(open))));
+
+  expect(new Set(streams.map(({ status }) => status))).toEqual(new Set([200]));
+  expect((await open()).status).toBe(429);
+  const unwaited = await bed.http("/api/commands", { token, body: { ...order, wait: 600 } });
+  expect(unwaited.status).toBe(202);
+  await streams[0].body.cancel();
+  await expect.poll(async () => (await open()).status).toBe(200);
+});
+
+test("requests cannot pile up behind an access rule that hangs", async ({ bed }) => {
+  const access = { subscribe: () => new Promise(() => {}) };
+  await bed.node({ env: { MAX_REQUESTS_PER_SECOND: "10" }, access });
+  const { socket } = await bed.connect("otter");
+  const messages = new Set();
+  const askAgain = () => {
+    socket.emit("subscribe", { topic: "a" }, ({ error }) => messages.add(error.message));
+    return [...messages].join();
+  };
+  await expect.poll(askAgain).toContain("requests are unanswered");
+});

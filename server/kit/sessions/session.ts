@@ -1,5 +1,5 @@
 import type { DefaultEventsMap, Socket } from "socket.io";
-import type { KitError } from "../../../protocol/kit/errors.js";
+import { KitError } from "../../../protocol/kit/errors.js";
 import { presenceTopic } from "../../../protocol/kit/topics.js";
 import type { CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
 import type { Awaitable } from "../checks/hook.js";
@@ -115,7 +115,10 @@ export class Session implements Subscriber, Device, Bearer {
     const wait = Math.max(limits.requests.wait(requests), limits.bytes.wait(bytes));
     if (wait > 0) throw rateLimited(wait);
     const backlog = this.pending - (this.#waits?.size ?? 0);
-    if (backlog > MAX_REQUESTS_PER_SECOND * MAX_BACKLOG_SECONDS) throw rateLimited(1);
+    if (backlog > MAX_REQUESTS_PER_SECOND * MAX_BACKLOG_SECONDS) {
+      const message = "Too many of this connection's requests are unanswered. Wait for them.";
+      throw new KitError("rate_limited", message, { retryAfter: 1 });
+    }
     limits.requests.spend(requests);
     limits.bytes.spend(bytes);
   }
