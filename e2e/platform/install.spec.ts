@@ -31,7 +31,19 @@ const EXPORTS = {
   react: ["createHooks", "useSession"],
 };
 
+const TYPES = {
+  server: [
+    ...["Access", "Account", "Accounts", "AnyEvent", "Batch", "CommandStatus", "Config"],
+    ...["ConnectionInfo", "Contract", "DirectMessage", "ErrorCode", "EventData", "Json", "Kit"],
+    ...["KitOptions", "Message", "NodeInfo", "PresencePage", "Receipt", "SignIn", "User"],
+    ...["WireError", "Worker"],
+  ],
+  client: ["Client", "ClientOptions", "ConnectionState", "Handlers", "Session", "SessionState"],
+};
+
 const CONSUMER = `
+import type { ${TYPES.server} } from "${name}/server";
+import type { ${TYPES.client} } from "${name}/client";
 import { z } from "zod";
 import { createKit, defineContract, loadConfig } from "${name}/server";
 import { createClient } from "${name}/client";
