@@ -98,7 +98,7 @@ test("commands to one device keep their order when a rate limit holds some back"
   const arrived: unknown[] = [];
   lamp.socket.on("command", ({ args }) => arrived.push(args));
   await lamp.serve({ echo: () => new Promise(() => {}) }, { concurrency: 20 });
-  const numbers = range(1, 18);
+  const numbers = range(18, 1);
   for (const number of numbers)
     otter.command("lamp", "echo", number, { onStatus() {} }).catch(() => {});
   await expect.poll(() => arrived).toEqual(numbers);

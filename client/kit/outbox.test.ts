@@ -6,12 +6,12 @@ test("publishes made offline go out in order, as they were when made", async () 
   const { seen } = await read(await connect("heron"), "a");
   const otter = client("otter");
   const note = { text: "as it was" };
-  const sent = range(1, 99).map((number) => otter.publish("a", "number", number));
+  const sent = range(99, 1).map((number) => otter.publish("a", "number", number));
   sent.push(otter.publish("a", "note", note));
   note.text = "changed";
   otter.connect();
-  expect((await Promise.all(sent)).map(({ seq }) => seq)).toEqual(range(1, 100));
-  await expect.poll(() => seen).toEqual([...range(1, 99), { text: "as it was" }]);
+  expect((await Promise.all(sent)).map(({ seq }) => seq)).toEqual(range(100, 1));
+  await expect.poll(() => seen).toEqual([...range(99, 1), { text: "as it was" }]);
   expect(requests.filter((event) => event === "publish")).toHaveLength(2);
 });
 
@@ -65,13 +65,13 @@ test("an oversized message is never sent", async () => {
 test("a burst beyond the rate limit slows down and keeps its order", async () => {
   const { connect } = await startNode({ MAX_REQUESTS_PER_SECOND: "10" });
   const otter = await connect("otter");
-  const receipts = await Promise.all(range(1, 45).map((n) => otter.publish("a", "number", n)));
-  expect(receipts.map(({ seq }) => seq)).toEqual(range(1, 45));
+  const receipts = await Promise.all(range(45, 1).map((n) => otter.publish("a", "number", n)));
+  expect(receipts.map(({ seq }) => seq)).toEqual(range(45, 1));
 });
 
 test("the outbox is bounded, and closing fails all that waits in it", async () => {
   const otter = (await startNode()).client("otter");
-  const waiting = Promise.allSettled(range(1, 1000).map((n) => otter.publish("a", "number", n)));
+  const waiting = Promise.allSettled(range(1000, 1).map((n) => otter.publish("a", "number", n)));
   await expect(otter.publish("a", "number", 0)).rejects.toMatchObject({ code: "over_limit" });
   otter.close();
   expect(new Set((await waiting).map(({ status }) => status))).toEqual(new Set(["rejected"]));

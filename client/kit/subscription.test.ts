@@ -9,7 +9,7 @@ test.each(["a", "user:otter"])("%s continues from its cursor after a cut", async
   await publishNumbers(topic, 1, 20);
   cable.cut();
   await publishNumbers(topic, 21, 200);
-  await expect.poll(() => seen).toEqual(range(1, 200));
+  await expect.poll(() => seen).toEqual(range(200, 1));
 });
 
 test("readers share one subscription, and each gets the past that it asked for", async () => {
@@ -36,11 +36,11 @@ test("readers that come and go under traffic see no hole and no repeat", async (
   const traffic = (async () => {
     for (let number = 1; running; number++) await kit.publish("a", "number", number);
   })();
-  for (const round of range(1, 20)) {
+  for (const round of range(20, 1)) {
     const { seen, stop } = await read(otter, "a", { last: round % 2 ? 5 : 0 });
     await expect.poll(() => seen.length).toBeGreaterThan(10);
     stop();
-    expect(seen).toEqual(range(seen[0] as number, seen.at(-1) as number));
+    expect(seen).toEqual(range(seen.length, seen[0]));
     // The unsubscribe is now on its way, and the next reader arrives before its answer.
     await Promise.resolve();
   }
@@ -59,7 +59,7 @@ test("a new client continues from a stored cursor, and a meaningless one is a re
   const otter = await connect("otter");
   const second = await read(otter, "a", { since: first.cursor });
   await publishNumbers("a", 1101, 1101);
-  await expect.poll(() => second.seen).toEqual(range(4, 1101));
+  await expect.poll(() => second.seen).toEqual(range(1098, 4));
   expect((await read(otter, "a", { since: "nonsense", last: 1 })).seen).toEqual(["reset", 1101]);
 });
 
@@ -96,28 +96,37 @@ test("a refusal and a removal reach the reader", async () => {
 test("more subscriptions than the rate limit lets through at once all succeed", async () => {
   const { connect } = await startNode({ MAX_REQUESTS_PER_SECOND: "10" });
   const otter = await connect("otter");
-  await expect(Promise.all(range(1, 35).map((n) => read(otter, `t${n}`)))).resolves.toHaveLength(
+  await expect(Promise.all(range(35, 1).map((n) => read(otter, `t${n}`)))).resolves.toHaveLength(
     35,
   );
 });
 
 test("presence lists who is there, follows changes, and survives a flush", async () => {
-  const { connect, flushRedis } = await startNode();
+  const { bed, connect } = await startNode();
   const [otter, heron, lynx] = [
     await connect("otter"),
     await connect("heron"),
     await connect("lynx"),
   ];
-  const bobs = await read(heron, "room");
+  const herons = await read(heron, "room");
   let members: string[] = [];
   otter.watchPresence("room", { onMembers: (now) => (members = now.sort()) });
   await expect.poll(() => members).toEqual(["heron"]);
   await read(lynx, "room");
   await expect.poll(() => members).toEqual(["heron", "lynx"]);
 
-  await flushRedis();
-  await expect.poll(() => bobs.seen).toEqual(["reset"]);
+  await bed.redis.flushall();
+  await expect.poll(() => herons.seen).toEqual(["reset"]);
   await reaches(heron, "connected");
-  bobs.stop();
+  herons.stop();
   await expect.poll(() => members).toEqual(["lynx"]);
+});
+
+test("presence lists a room of more members than one page holds", async () => {
+  const { bed, connect } = await startNode();
+  const users = range(1001).map((number) => `user-${number}`);
+  await bed.redis.zadd(`${bed.prefix}p:room`, ...users.flatMap((user) => [0, user]));
+  let members: string[] = [];
+  (await connect("otter")).watchPresence("room", { onMembers: (now) => (members = now) });
+  await expect.poll(() => members.toSorted()).toEqual(users.toSorted());
 });

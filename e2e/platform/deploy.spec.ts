@@ -11,7 +11,15 @@ import { freePort } from "../../cli/ports.js";
 import { findProgram } from "../../cli/programs.js";
 import { loadConfig } from "../../server/kit/config/load.js";
 import { expect, test } from "../support/index.js";
-import { PROMETHEUS } from "../support/programs.js";
+
+const PROMETHEUS = {
+  name: "prometheus",
+  setting: "PROMETHEUS_PATH",
+  commands: ["prometheus"],
+  packages: ["prometheus"],
+  binary: "usr/bin/prometheus",
+  install: "brew install prometheus (or your system's package)",
+};
 
 const read = (file) => readFileSync(join(ROOT, "deploy", file), "utf8");
 

@@ -14,15 +14,6 @@ const BROWSER: Program = {
   install: "npx playwright install --with-deps chromium",
 };
 
-export const PROMETHEUS: Program = {
-  name: "prometheus",
-  setting: "PROMETHEUS_PATH",
-  commands: ["prometheus"],
-  packages: ["prometheus"],
-  binary: "usr/bin/prometheus",
-  install: "brew install prometheus (or your system's package)",
-};
-
 /** A browser of this machine, else Debian's, else Playwright's own download. */
 export async function findBrowser(): Promise<string> {
   const playwrights = chromium.executablePath();

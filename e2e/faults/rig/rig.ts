@@ -3,10 +3,10 @@ import type { ManagerOptions } from "socket.io-client";
 import type { LocalNode } from "../../../cli/node.js";
 import type { PresencePage } from "../../../protocol/kit/wire.js";
 import type { Cluster, ClusterOptions } from "../../support/cluster.js";
+import { TcpProxy } from "../../support/proxy.js";
 import type { Reply } from "../../support/site.js";
 import { check, type Verdict } from "./checker.js";
 import { Client } from "./client.js";
-import { TcpProxy } from "./proxy.js";
 import { socketRoute, Traffic, type Route } from "./traffic.js";
 import { until } from "./until.js";
 

@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import type { LocalNode } from "../../../cli/node.js";
-import type { TcpProxy } from "../rig/proxy.js";
+import type { TcpProxy } from "../../support/proxy.js";
 import type { Random } from "../rig/random.js";
 import { ask, backUp } from "../rig/redis.js";
 import type { Rig } from "../rig/rig.js";

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { connect, createServer, type Socket } from "node:net";
-import { freePort, LOOPBACK } from "../../../cli/ports.js";
+import { freePort, LOOPBACK } from "../../cli/ports.js";
 
 interface Link {
   near: Socket;
@@ -8,12 +8,16 @@ interface Link {
   /** What the client said last, by which a test tells one link from another. */
   lastWords: string;
   silent: boolean;
+  /** Requests pass, and their answers are lost. */
+  deaf: boolean;
 }
 
 /** A network that can be broken: TCP between loopback ports, to each of `targets` in turn. */
 export class TcpProxy {
   /** How many links have been opened. */
   opened = 0;
+  /** Closes a link whose client says something that this picks, before the server hears it. */
+  refuses: (words: string) => boolean = () => false;
   readonly #server = createServer((near) => this.#open(near));
   readonly #links = new Set<Link>();
   #holding = false;
@@ -52,6 +56,11 @@ export class TcpProxy {
     return chosen.length;
   }
 
+  /** Open links go on carrying requests, and lose every answer. */
+  deafen(): void {
+    for (const link of this.#links) link.deaf = true;
+  }
+
   /** Stops reading, on new links too, until `release`. Nothing is lost, and buffers fill. */
   hold(): void {
     this.#holding = true;
@@ -70,14 +79,15 @@ export class TcpProxy {
 
   #open(near: Socket): void {
     const far = connect(this.targets[this.opened++ % this.targets.length] as number, LOOPBACK);
-    const link: Link = { near, far, lastWords: "", silent: false };
+    const link: Link = { near, far, lastWords: "", silent: false, deaf: false };
     this.#links.add(link);
     near.on("data", (chunk) => {
       link.lastWords = chunk.toString("latin1", 0, 64);
-      this.#pass(link, near, far, chunk);
+      if (this.refuses(link.lastWords)) this.#close(link);
+      else this.#pass(link, near, far, chunk);
     });
     far.on("data", (chunk) => {
-      if (link.silent) return;
+      if (link.silent || link.deaf) return;
       this.#pass(link, far, near, chunk.subarray(0, this.#cutAfterBytes));
       if ((this.#cutAfterBytes -= chunk.length) > 0) return;
       this.#cutAfterBytes = Infinity;
