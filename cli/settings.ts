@@ -21,7 +21,6 @@ export const clusterSettings = z.object({
   REDIS_SERVER_PATH: path.describe("The redis-server program. From PATH, or unpacked, if unset."),
   NGINX_PATH: path.describe("The nginx program, likewise."),
   BROWSER_PATH: path.describe("Chromium or Chrome, for the tests, likewise."),
-  PROMETHEUS_PATH: path.describe("Prometheus, for the tests, likewise."),
 });
 
 export type ClusterSettings = z.output<typeof clusterSettings>;

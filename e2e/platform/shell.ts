@@ -24,7 +24,7 @@ const NOT_IN_A_CLONE = /^(\.git|\.env|\.local|node_modules|dist|test-results|pla
 
 export const CLI = [process.execPath, join(ROOT, "dist/cli/main.js")];
 
-export class Command {
+class Command {
   readonly process: ChildProcess;
   readonly exited: Promise<number | null>;
   stdout = "";
@@ -64,7 +64,7 @@ export class Command {
   }
 }
 
-export class Shell {
+class Shell {
   readonly cwd: string;
   readonly env: Env;
   readonly commands: Command[] = [];

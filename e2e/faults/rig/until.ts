@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** Long, because it only bounds a failure: where a test promises a time, it checks that itself. */
-export const PATIENCE_MS = 30_000;
+const PATIENCE_MS = 30_000;
 
 /** Waits for a condition and returns the milliseconds that it took. It needs no test runner. */
 export async function until(

@@ -47,8 +47,4 @@ export class TestClient {
   cursor(topic) {
     return this.batchesOf(topic).at(-1)?.cursor;
   }
-
-  wasReset(topic) {
-    return this.batchesOf(topic).some((batch) => batch.reset);
-  }
 }
