@@ -44,6 +44,22 @@ test("the kit attaches to an app and a server that exist, and leaves their ways 
   }
 });
 
+test("in an app with its own error handler, the kit's refusals keep their status", async ({
+  bed,
+}) => {
+  const prepare = ({ app, requireUser }) => {
+    app.get("/mine", requireUser("admin"), (_request, response) => response.send("mine"));
+    app.use((_error, _request, response, _next) => response.status(500).send("Oops"));
+  };
+  await bed.node({ app: express(), prepare });
+  const answers = await Promise.all([
+    bed.http("/mine", { token: "" }),
+    bed.http("/mine"),
+    bed.http("/metrics", { headers: { "x-forwarded-for": "192.0.2.1" } }),
+  ]);
+  expect(answers.map(({ status }) => status)).toEqual([401, 403, 404]);
+});
+
 test("a taken port names its setting", async ({ bed }) => {
   const { port } = new URL((await bed.node()).url);
   await expect(bed.node({ env: { PORT: port } })).rejects.toThrow(/it is taken. Set PORT/);

@@ -37,8 +37,10 @@ export function addHealthRoutes(router: Router, { heartbeat, metrics, sessions }
 
   router.get("/metrics", async (request, response) => {
     // An Ingress hides nothing, but it adds this header, and a scraper does not.
-    if (request.headers["x-forwarded-for"])
-      throw new KitError("not_found", "There is no such route.");
+    if (request.headers["x-forwarded-for"]) {
+      const error = new KitError("not_found", "There is no such route.");
+      return void response.status(404).json({ error });
+    }
     const transports: Record<string, number> = { websocket: 0, polling: 0 };
     for (const { socket } of sessions) (transports[socket.conn.transport.name] as number)++;
     for (const [transport, count] of Object.entries(transports))

@@ -1,10 +1,11 @@
-import type { RequestHandler, Response } from "express";
+import type { Request, RequestHandler, Response } from "express";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 import { isService, type Identity, type User as KitUser } from "../identity/user.js";
 import type { Parts } from "../parts.js";
 import { BYTE_BURST_SECONDS, rateLimited, REQUEST_BURST_SECONDS } from "../sessions/allowance.js";
 import { readJson } from "./body.js";
+import { answerErrors } from "./errors.js";
 import { charge, spend } from "./rates.js";
 
 declare global {
@@ -24,24 +25,36 @@ declare module "express-serve-static-core" {
 
 /** Lets a request through if its token is good, has one of `roles` and is within its limits. */
 export function requireUser(parts: Parts, ...roles: string[]): RequestHandler {
-  return async (request, response, next) => {
-    const identity = await parts.verifier.verify(request.headers.authorization);
-    const { user } = identity;
-    const bytes = await readJson(request, response);
-    // An array counts by entry; one that is too long is refused as `invalid`, further on.
-    const entries = Array.isArray(request.body) ? request.body.length : 1;
-    const [wait] = await Promise.all([
-      isService(user)
-        ? 0
-        : spendAllowance(parts, user.id, entries > MAX_BATCH ? 1 : entries || 1, bytes),
-      parts.control.check(identity),
-    ]);
-    if (wait > 0) throw rateLimited(wait);
-    if (roles.length > 0) requireRole(user, roles);
-    request.user = user;
-    response.locals.identity = identity;
-    next();
-  };
+  // Answered here: in an app that the user brings, a thrown refusal would become its error
+  // handler's 500, and under Express 4 would end the process.
+  const refuse = answerErrors(parts.refuse);
+  return (request, response, next) =>
+    admit(parts, roles, request, response).then(next, (error: unknown) =>
+      refuse(error, request, response, next),
+    );
+}
+
+async function admit(
+  parts: Parts,
+  roles: string[],
+  request: Request,
+  response: Response,
+): Promise<void> {
+  const identity = await parts.verifier.verify(request.headers.authorization);
+  const { user } = identity;
+  const bytes = await readJson(request, response);
+  // An array counts by entry; one that is too long is refused as `invalid`, further on.
+  const entries = Array.isArray(request.body) ? request.body.length : 1;
+  const [wait] = await Promise.all([
+    isService(user)
+      ? 0
+      : spendAllowance(parts, user.id, entries > MAX_BATCH ? 1 : entries || 1, bytes),
+    parts.control.check(identity),
+  ]);
+  if (wait > 0) throw rateLimited(wait);
+  if (roles.length > 0) requireRole(user, roles);
+  request.user = user;
+  response.locals.identity = identity;
 }
 
 export function identityOf(response: Response): Identity {
