@@ -130,6 +130,16 @@ test("MessagePack carries publishes, topics, commands and direct messages", asyn
   expect(await otter.command("otter", "double", 2)).toMatchObject({ result: 4 });
 });
 
+test("a server that cannot be reached is reported with the reason", async () => {
+  const { cable, client } = await startNode();
+  cable.close();
+  const otter = client("otter", { transport: "websocket" });
+  otter.connect();
+  await reaches(otter, "reconnecting");
+  expect(otter.state.get().error.message).toContain("ECONNREFUSED");
+  await expect(otter.request("/api/who")).rejects.toThrow("ECONNREFUSED");
+});
+
 test("delays are spread, grow to a cap, and honour retryAfter", () => {
   const random = vi.spyOn(Math, "random").mockReturnValue(0.5);
   expect([0, 1, 2, 5000].map((failures) => backoff(failures))).toEqual([250, 500, 1000, 4000]);

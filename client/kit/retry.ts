@@ -32,7 +32,10 @@ export function fromWire(error: WireError): KitError {
 /** Only a KitError can be final. Anything else, such as a failed `fetch`, may pass. */
 export function toKitError(error: unknown): KitError {
   if (error instanceof KitError) return error;
-  const reason = error instanceof Error ? error.message : String(error);
+  // `fetch` and Engine.IO keep the real reason, such as an untrusted certificate, one level down.
+  const { message = String(error), cause, description } = Object(error) as Record<string, Error>;
+  const detail = cause?.message ?? description?.message;
+  const reason = detail ? `${message} (${detail})` : message;
   return new KitError("unavailable", `The server cannot be reached: ${reason}`, { cause: error });
 }
 
