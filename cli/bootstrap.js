@@ -49,12 +49,9 @@ if (major < 20 || (major === 20 && minor < 19)) {
 
 if (!isInstalled()) {
   // `npm ci --omit=dev` runs `prepare` too, and must not bring the build tools back.
-  if (
-    process.env.npm_lifecycle_event === "prepare" &&
-    !readJson("node_modules/vite/package.json")
-  ) {
-    process.exit(0);
-  }
+  const { npm_lifecycle_event: script, npm_command: command } = process.env;
+  const needsNoBuild = script === "prepare" && command !== "pack" && command !== "publish";
+  if (needsNoBuild && !readJson("node_modules/vite/package.json")) process.exit(0);
   install();
 }
 

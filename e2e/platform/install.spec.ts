@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ROOT } from "../../cli/folders.js";
@@ -32,18 +32,20 @@ const EXPORTS = {
 };
 
 const TYPES = {
-  server: [
-    ...["Access", "Account", "Accounts", "AnyEvent", "Batch", "CommandStatus", "Config"],
-    ...["ConnectionInfo", "Contract", "DirectMessage", "ErrorCode", "EventData", "Json", "Kit"],
-    ...["KitOptions", "Message", "NodeInfo", "PresencePage", "Receipt", "SignIn", "User"],
-    ...["WireError", "Worker"],
-  ],
-  client: ["Client", "ClientOptions", "ConnectionState", "Handlers", "Session", "SessionState"],
+  server: `Access Account Accounts AnyEvent Batch CommandStatus Config ConnectionInfo Contract
+    DirectMessage ErrorCode EventData Identify Json Kit KitOptions KitWorker Message NodeInfo
+    PresencePage Receipt SignIn User`,
+  client: `AnyEvent Client ClientOptions CommandStatus ConnectionState DirectMessage ErrorCode
+    EventData Handlers Message Receipt Session SessionState TokenSource`,
 };
 
+const TYPE_IMPORTS = Object.entries(TYPES).map(([entry, names]) => {
+  const list = names.split(/\s+/).map((type) => `${type} as ${entry}${type}`);
+  return `import type { ${list} } from "${name}/${entry}";`;
+});
+
 const CONSUMER = `
-import type { ${TYPES.server} } from "${name}/server";
-import type { ${TYPES.client} } from "${name}/client";
+${TYPE_IMPORTS.join("\n")}
 import { z } from "zod";
 import { createKit, defineContract, loadConfig } from "${name}/server";
 import { createClient } from "${name}/client";
@@ -113,17 +115,17 @@ async function expectItWorks(shell, ...tscFlags) {
 
 test.describe.configure({ timeout: 400_000 });
 
-test("the tarball installs and runs on the oldest supported Node", async ({ shell }) => {
-  const [{ filename }] = JSON.parse(
-    await shell.run(["npm", "pack", "--json", "--pack-destination", shell.cwd], {}, ROOT),
-  );
+test("a bare clone's tarball installs and runs on the oldest supported Node", async ({ shell }) => {
+  const repository = join(shell.cwd, "repository");
+  await shell.clone(repository);
+  const pack = ["nice", "npm", "pack", "--json", "--pack-destination", shell.cwd];
+  const [{ filename }] = JSON.parse(await shell.run(pack, {}, repository));
   await install(shell, `./${filename}`, "20.19.0");
   await expectItWorks(shell);
 });
 
 test("a git URL installs and runs on the Node of the Dockerfile", async ({ shell }) => {
   const repository = join(shell.cwd, "repository");
-  mkdirSync(repository);
   await shell.clone(repository);
   const [, release] = /FROM node:(\d+)/.exec(readFileSync(join(ROOT, "Dockerfile"), "utf8"));
   await install(shell, `git+${pathToFileURL(repository)}`, release);

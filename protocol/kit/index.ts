@@ -1,7 +1,7 @@
 export { defineContract } from "./contract.js";
 export type { AnyEvent, Contract, EventData } from "./contract.js";
 export { KitError } from "./errors.js";
-export type { ErrorCode, WireError } from "./errors.js";
+export type { ErrorCode } from "./errors.js";
 export type { Json } from "./json.js";
 export { anyJson } from "./requests.js";
 export { ALL, presenceTopic, tagTopic, userTopic } from "./topics.js";

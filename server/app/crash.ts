@@ -11,11 +11,11 @@ export function allowCrashes(kit: Kit<AppContract>): void {
   kit.app.post("/api/demo/nodes/:id/crash", kit.requireUser("admin"), async (req, res) => {
     const node = (await kit.nodes()).find(({ id }) => id === req.params.id);
     if (!node) throw new KitError("not_found", "No live node has this id. See GET /api/cluster.");
-    await kit.events.emit("crash", { node: node.id });
+    await kit.clusterEvents.emit("crash", { node: node.id });
     res.status(202).end();
   });
 
-  kit.events.on("crash", ({ node }) => {
+  kit.clusterEvents.on("crash", ({ node }) => {
     if (node !== kit.nodeId) return;
     kit.log.warn("crashing, as an admin asked");
     setTimeout(() => process.exit(1), LAST_WORDS_MS);

@@ -27,7 +27,7 @@ export interface Kit<C extends Contract> extends Sender<C> {
   readonly io: Io;
   readonly log: Log;
   readonly nodeId: string;
-  readonly events: ClusterEvents<C>;
+  readonly clusterEvents: ClusterEvents<C>;
   /** Resolves when the node has stopped: with an error, if it could not go on. */
   readonly closed: Promise<Error | undefined>;
   /**
@@ -84,7 +84,7 @@ export function createKit<C extends Contract>(options: KitOptions<C>): Kit<C> {
     get nodeId() {
       return parts.self.id;
     },
-    events: parts.events,
+    clusterEvents: parts.events,
     closed: life.closed,
     requireUser: (...roles) => requireUser(parts, ...roles),
     servePage: (directory) => servePage(app, directory),

@@ -8,7 +8,7 @@ import { Store } from "./redis/store.js";
 import { createSender, type Sender } from "./sender.js";
 import { createLog } from "./telemetry/log.js";
 
-export interface Worker<C extends Contract> extends Sender<C> {
+export interface KitWorker<C extends Contract> extends Sender<C> {
   /** Lets what was sent so far finish, and disconnects so that the process can end. */
   close(): Promise<void>;
 }
@@ -26,7 +26,7 @@ export function createWorker<C extends Contract>(options: {
   contract: C;
   /** Used in place of the environment and `.env`. */
   env?: Environment;
-}): Worker<C> {
+}): KitWorker<C> {
   const config = loadWorkerConfig(options.env);
   const store = new Store(config, createLog(config));
   const commands = new Commands(config, options.contract, store);

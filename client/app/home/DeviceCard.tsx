@@ -1,6 +1,6 @@
 import { useState, type ReactNode } from "react";
 import { deviceTopic, type Device } from "../../../protocol/app/names.js";
-import type { CommandStatus } from "../../../protocol/kit/index.js";
+import type { CommandStatus } from "../../kit/index.js";
 import { useClient, useTopic } from "../hooks.js";
 import { Chart, CHART_POINTS } from "../parts/Chart.js";
 import { Problem } from "../parts/Problem.js";

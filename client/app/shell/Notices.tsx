@@ -1,8 +1,7 @@
 import { useState, type ReactNode, type SubmitEvent } from "react";
 import { NEWS } from "../../../protocol/app/names.js";
 import type { AppContract } from "../../../protocol/app/contract.js";
-import type { AnyEvent, DirectMessage } from "../../../protocol/kit/index.js";
-import { ALL, userTopic } from "../../kit/index.js";
+import { ALL, userTopic, type AnyEvent, type DirectMessage } from "../../kit/index.js";
 import { useClient, useDirect, useTopic } from "../hooks.js";
 import { readForm } from "../parts/form.js";
 import { Problem } from "../parts/Problem.js";

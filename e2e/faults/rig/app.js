@@ -33,12 +33,12 @@ await runNode(() => {
 
   const heard = [];
   for (const name of ["numbered", "reset", "node:joined", "node:left"]) {
-    kit.events.on(name, (data, { node }) => heard.push({ name, data, node }));
+    kit.clusterEvents.on(name, (data, { node }) => heard.push({ name, data, node }));
   }
   kit.app.get("/api/events", service, (_request, response) => response.json(heard));
   // Without the guard, which asks Redis, so that events can be emitted while Redis is away.
   kit.app.post("/api/events", express.json(), async (request, response) => {
-    await Promise.all(request.body.map((data) => kit.events.emit("numbered", data)));
+    await Promise.all(request.body.map((data) => kit.clusterEvents.emit("numbered", data)));
     response.status(204).end();
   });
 

@@ -3,7 +3,7 @@ import { range, test } from "../testing/bed.js";
 
 function record(node, name) {
   const heard = [];
-  node.events.on(name, (data, source) => heard.push({ ...data, ...source }));
+  node.clusterEvents.on(name, (data, source) => heard.push({ ...data, ...source }));
   return heard;
 }
 
@@ -11,16 +11,18 @@ test("every node hears each event once and in order, whatever other listeners th
   bed,
 }) => {
   const [a, b] = [await bed.node(), await bed.node()];
-  b.events.on("changed", () => JSON.parse("{"));
-  b.events.on("changed", () => Promise.reject(new Error("no")));
+  b.clusterEvents.on("changed", () => JSON.parse("{"));
+  b.clusterEvents.on("changed", () => Promise.reject(new Error("no")));
   const heard = [record(a, "changed"), record(b, "changed")];
-  await b.events.emit("changed", { n: -1 }, { local: true });
-  await Promise.all(range(20).map((n) => a.events.emit("changed", { n })));
+  await b.clusterEvents.emit("changed", { n: -1 }, { local: true });
+  await Promise.all(range(20).map((n) => a.clusterEvents.emit("changed", { n })));
 
   const sent = range(20).map((n) => ({ n, node: a.nodeId }));
   await expect.poll(() => heard).toEqual([sent, [{ n: -1, node: b.nodeId }, ...sent]]);
-  await expect(a.events.emit("changed", { n: "1" })).rejects.toMatchObject({ code: "invalid" });
-  expect(() => a.events.on("other", () => {})).toThrow(/not declared/);
+  await expect(a.clusterEvents.emit("changed", { n: "1" })).rejects.toMatchObject({
+    code: "invalid",
+  });
+  expect(() => a.clusterEvents.on("other", () => {})).toThrow(/not declared/);
 });
 
 test("nodes joining and leaving are events", async ({ bed }) => {
@@ -43,7 +45,7 @@ test("nodes joining and leaving are events", async ({ bed }) => {
 test("at most 10,000 events wait for Redis, and the next says that it was not sent", async ({
   bed,
 }) => {
-  const { events } = await bed.node();
+  const { clusterEvents: events } = await bed.node();
   const [first] = range(10_000).map((n) => events.emit("changed", { n }).catch(() => "stopped"));
   await expect(events.emit("changed", { n: -1 })).rejects.toThrow("This one was not sent");
   expect(await first).toBeUndefined();

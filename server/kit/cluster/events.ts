@@ -28,7 +28,7 @@ export interface ClusterEvents<C extends Contract> {
    * Resolves when the event is stored. With `local`, only this node's listeners hear it, at once.
    *
    * @example
-   * await kit.events.emit("priceChanged", { product: "tea" });
+   * await kit.clusterEvents.emit("priceChanged", { product: "tea" });
    */
   emit<N extends keyof Declared<C> & string>(
     name: N,

@@ -91,7 +91,11 @@ export const identitySettings = z.object({
   REFRESH_GRACE_SECONDS: count(1)
     .default(10)
     .describe("How long a used refresh cookie still works. Later use ends its sign-in."),
-  DEMO: flag.default(false).describe("Demo accounts and routes. On under `npm start`."),
+  DEMO: flag
+    .default(false)
+    .describe(
+      "Lets guests in, and turns on the app's demo accounts and routes. On under `npm start`.",
+    ),
   ALLOW_GUESTS: flag.optional().describe("The guest route. Follows DEMO if unset."),
 });
 
