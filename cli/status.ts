@@ -2,26 +2,29 @@ import { readEnvironment } from "../server/kit/config/environment.js";
 import { count } from "../server/kit/config/values.js";
 import { CliError } from "./error.js";
 import { loadClusterSettings, MAX_NODES } from "./settings.js";
-import { ask } from "./start/control.js";
+import { ask, type Status } from "./start/control.js";
 
 export async function showStatus(): Promise<void> {
-  await show("/status");
+  show(await askCluster("/status"));
 }
 
 /** Resolves once new nodes get traffic, or leaving ones have drained. */
 export async function scale(nodes: string): Promise<void> {
   const { data, error } = count(1, MAX_NODES).safeParse(nodes);
   if (error) throw new CliError(`The number of nodes ${error.issues[0]?.message}.`);
-  await show(`/scale/${data}`);
+  show(await askCluster(`/scale/${data}`));
 }
 
-async function show(route: Parameters<typeof ask>[1]): Promise<void> {
+export async function askCluster(route: Parameters<typeof ask>[1]): Promise<Status> {
   const { STATE_DIR } = loadClusterSettings(readEnvironment());
   const status = await ask(STATE_DIR, route);
   if (!status) throw new CliError(`No cluster is running from ${STATE_DIR}. Start one first.`);
+  return status;
+}
 
+function show(status: Status): void {
   console.log(`Cluster  ${status.phase} at ${status.urls.join(" and ")}`);
-  console.log(`Redis    ${status.redis}\n`);
+  console.log(`Redis    ${status.redis ?? "your own"}\n`);
   const rows = status.nodes.map(({ id, state, connections, pid, url }) => [
     id,
     state,

@@ -14,7 +14,8 @@ import { LOOPBACK } from "../ports.js";
 export interface Status {
   phase: "starting" | "running" | "stopping";
   urls: string[];
-  redis: string;
+  /** Unset if the user gave one. */
+  redis?: string;
   nodes: { id: string; url: string; pid?: number; state: string; connections?: number }[];
 }
 

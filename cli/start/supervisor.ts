@@ -95,7 +95,7 @@ export class Supervisor implements Controlled {
       const { state = "unready", connections } = listed.find((entry) => entry.id === id) ?? {};
       return { id, url, pid: node.child.pid, state, connections };
     });
-    return { phase: this.#phase, urls: this.#urls, redis: this.#redis?.url ?? "your own", nodes };
+    return { phase: this.#phase, urls: this.#urls, redis: this.#redis?.url, nodes };
   }
 
   async stop(): Promise<void> {

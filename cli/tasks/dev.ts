@@ -50,8 +50,10 @@ function watchSources(onChange: () => void): void {
 
 try {
   console.log("Starting Vite");
-  const supervisor = await start({ pageServer: await startVite() });
-  watchSources(() => supervisor.reload());
+  const starting = start({ pageServer: await startVite() });
+  // Before the nodes read their sources, or what is saved while they start would go unnoticed.
+  watchSources(() => void starting.then((supervisor) => supervisor.reload(), exitWith));
+  await starting;
 } catch (error) {
   exitWith(error);
 }

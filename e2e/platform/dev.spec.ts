@@ -1,7 +1,14 @@
 import { appendFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect } from "../support/index.js";
+import { expect, Site } from "../support/index.js";
 import { test } from "./shell.js";
+
+const WORKER = `import { contract } from "../../protocol/app/contract.js";
+import { ALL, createWorker } from "../kit/index.js";
+const worker = createWorker({ contract });
+await worker.publish(ALL, "notice", { text: process.argv[2] });
+await worker.close();
+console.log(process.env.KIT_URL);`;
 
 function component(text) {
   return `import { useState } from "react";
@@ -28,15 +35,29 @@ test("npm run dev hot-reloads React through nginx, and restarts nodes on a save"
   );
 
   const dev = shell.start(["npm", "run", "dev"]);
-  const { https } = await dev.ready();
+  const printed = (text) =>
+    expect.poll(() => dev.output, { timeout: 60_000, intervals: [20] }).toContain(text);
+  const save = (text) =>
+    appendFileSync(join(shell.cwd, "server/main.ts"), `console.log("${text}");`);
+  await printed("listening");
+  save("Saved during the start");
+  const { https, http } = await dev.ready();
+  await printed("Saved during the start");
+
   await page.goto(https);
   await page.getByRole("button", { name: "Before 0" }).click();
   writeFileSync(counter, component("After"));
   await expect(page.getByRole("button")).toHaveText("After 1");
 
-  appendFileSync(join(shell.cwd, "server/main.ts"), 'console.log("The new code runs");');
-  await expect.poll(() => dev.output, { timeout: 60_000 }).toContain("The new code runs");
-  await expect
-    .poll(async () => (await page.request.get(`${https}/api/auth/options`)).status())
-    .toBe(200);
+  save("Saved later");
+  await printed("Saved later");
+
+  await test.step("npm run script gives a worker the cluster's Redis", async () => {
+    writeFileSync(join(shell.cwd, "server/app/announce.ts"), WORKER);
+    const script = ["npm", "run", "-s", "script", "--", "server/app/announce.ts", "Hello"];
+    expect(await shell.run(script)).toBe(http);
+    const token = await shell.run(["npm", "run", "-s", "token", "--", "otter"]);
+    const history = () => new Site(http, {}).request("/api/history?topic=all", { token });
+    await expect.poll(history).toMatchObject({ body: { messages: [{ data: { text: "Hello" } }] } });
+  });
 });
