@@ -30,6 +30,16 @@ test.describe("the smart home", { tag: "@cluster" }, () => {
     await expectNoErrors(page);
   });
 
+  test("a device that fails says why", async ({ visit, cluster }) => {
+    await cluster.client("alarm", { roles: ["device"] }).serve({
+      switch: () => Promise.reject(new Error("A window is open.")),
+    });
+    const page = await visit({ site: cluster, as: otter, path: "/home" });
+    const alarm = page.getByRole("region", { name: "Alarm" });
+    await alarm.getByRole("switch").click();
+    await expect(alarm.getByRole("status")).toHaveText("Failed: A window is open.");
+  });
+
   test("a command waits for a device that is unplugged", async ({ visit, cluster }) => {
     cluster.run(DEVICES_SCRIPT);
     const page = await visit({ site: cluster, as: otter, path: "/home" });

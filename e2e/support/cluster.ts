@@ -39,8 +39,6 @@ interface Parts {
 
 /** Real Redis, built nodes and nginx on free loopback ports, with ways to break each. */
 export class Cluster extends Site {
-  /** nginx without TLS. `url` is nginx with it. */
-  readonly httpUrl: string;
   /** Every node's settings. */
   readonly env: Environment;
   readonly directory: string;
@@ -50,10 +48,15 @@ export class Cluster extends Site {
   readonly #helpers: Child[] = [];
 
   private constructor(parts: Parts) {
-    super(`https://${LOOPBACK}:${parts.httpsPort}`, parts.env, parts.certificate.cert);
+    const { env, certificate, httpPort, httpsPort } = parts;
+    super(
+      `https://${LOOPBACK}:${httpsPort}`,
+      env,
+      certificate.cert,
+      `http://${LOOPBACK}:${httpPort}`,
+    );
     this.#parts = parts;
-    this.httpUrl = `http://${LOOPBACK}:${parts.httpPort}`;
-    this.env = parts.env;
+    this.env = env;
     this.directory = parts.directory;
     this.log = parts.log;
   }

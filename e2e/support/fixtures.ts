@@ -94,10 +94,11 @@ export const test = base.extend<TestFixtures, WorkerFixtures>({
 function siteAt({ origin, hostname }: URL): Site {
   const env = readEnvironment();
   if (!["localhost", LOOPBACK].includes(hostname)) return new Site(origin, env);
-  const { STATE_DIR } = loadClusterSettings(env);
+  const { STATE_DIR, HTTP_PORT } = loadClusterSettings(env);
   const certificate = join(STATE_DIR, "cert.pem");
   const ca = existsSync(certificate) ? readFileSync(certificate, "utf8") : undefined;
-  return new Site(origin, withSecret(env, STATE_DIR), ca);
+  const httpUrl = origin.startsWith("http:") ? origin : `http://${LOOPBACK}:${HTTP_PORT}`;
+  return new Site(origin, withSecret(env, STATE_DIR), ca, httpUrl);
 }
 
 async function signIn(context: BrowserContext, as: NonNullable<VisitOptions["as"]>): Promise<void> {

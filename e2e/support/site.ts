@@ -3,6 +3,8 @@ import { request as plainRequest, type IncomingHttpHeaders, type IncomingMessage
 import { request as secureRequest } from "node:https";
 import { text } from "node:stream/consumers";
 import { io, type ManagerOptions, type Socket, type SocketOptions } from "socket.io-client";
+import { createClient, type Client } from "../../client/kit/index.js";
+import type { Contract } from "../../protocol/kit/contract.js";
 import type { Welcome } from "../../protocol/kit/wire.js";
 import type { Environment } from "../../server/kit/config/environment.js";
 import { loadConfig } from "../../server/kit/config/load.js";
@@ -35,13 +37,16 @@ export type ConnectOptions = Partial<ManagerOptions & SocketOptions> & {
 /** A running kit as its clients see it: a URL, and the secret that mints its tokens. */
 export class Site {
   readonly url: string;
+  /** For the kit's client in Node, which would not trust a self-signed certificate. */
+  readonly httpUrl: string;
   /** The certificate to trust, in PEM. */
   readonly ca?: string;
   readonly #env: Environment;
-  readonly #sockets: Socket[] = [];
+  readonly #open: { close(): unknown }[] = [];
 
-  constructor(url: string, env: Environment, ca?: string) {
+  constructor(url: string, env: Environment, ca?: string, httpUrl = url) {
     this.url = url;
+    this.httpUrl = httpUrl;
     this.ca = ca;
     this.#env = env;
   }
@@ -103,14 +108,22 @@ export class Site {
       transports: ["websocket"],
       ...options,
     });
-    this.#sockets.push(socket);
+    this.#open.push(socket);
     const welcome = await new Promise<Welcome>((resolve, reject) => {
       socket.once("welcome", resolve).once("connect_error", reject);
     });
     return { socket, welcome };
   }
 
+  /** The kit's own client, connecting: a device, say. It is closed with the site. */
+  client<C extends Contract>(user: string, claims?: Claims): Client<C> {
+    const client = createClient<C>({ url: this.httpUrl, token: () => this.token(user, claims) });
+    this.#open.push(client);
+    client.connect();
+    return client;
+  }
+
   async close(): Promise<void> {
-    for (const socket of this.#sockets.splice(0)) socket.disconnect();
+    for (const connection of this.#open.splice(0)) connection.close();
   }
 }
