@@ -2,7 +2,7 @@
 # docker compose up -d --scale node=5       nginx finds the new nodes by itself
 # docker compose --profile monitoring up    with Prometheus and Grafana
 #
-# Ports are published on loopback only, because the demo accounts are on.
+# Ports are published on loopback only, because DEMO is on, which lets anyone in.
 
 services:
   redis:

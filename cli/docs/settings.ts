@@ -34,7 +34,9 @@ export function settingsPage(): string {
     );
   });
   const files = SECRET_SETTINGS.map((name) => `\`${name}_FILE\``).join(", ");
-  return `<!-- Made from the settings schemas by npm run docs. -->
+  return `<!-- example:start -->
+<!-- Made from the settings schemas by npm run docs. -->
+<!-- example:end -->
 
 # Settings
 

@@ -20,10 +20,12 @@ const LEAVING = [
   "cli/eject",
   "README.md",
 ];
+/** A part of a file that stays, from one marking comment to the other. */
+const EXAMPLE_ONLY = /^.*example:start[^]*?example:end.*\n+/gm;
 const LEAVING_SCRIPTS = ["eject", "bench", "docs", "prepare"];
 const PUBLISHING_FIELDS = [
   "description",
-  "keywords",
+  "license",
   "bin",
   "exports",
   "files",
@@ -50,11 +52,14 @@ function eject(args: string[]): void {
   }
   fs.cpSync(join(attic, "cli/eject/starter"), ".", { recursive: true });
 
-  edit("README.md", (text) => text.replace("APP_NAME", name));
+  if (fs.existsSync("LICENSE")) fs.renameSync("LICENSE", "LICENSE.kit");
+  const [manual = ""] = /^## Manual\n\n(\|.*\n)+/m.exec(read(join(attic, "README.md"))) ?? [];
+  edit("README.md", (text) => `${text.replace("APP_NAME", name)}\n${manual}`);
   edit("client/index.html", (text) => text.replace(/<title>.*<\/title>/, `<title>${name}</title>`));
-  edit("docker-compose.yml", (text) =>
-    text.replace(/ *# example:start[^]*?# example:end\s*\n/g, ""),
-  );
+  const pages = fs.readdirSync("docs").filter((page) => page.endsWith(".md"));
+  for (const path of ["docker-compose.yml", ...pages.map((page) => `docs/${page}`)]) {
+    edit(path, (text) => `${text.replace(EXAMPLE_ONLY, "").trimEnd()}\n`);
+  }
   edit(
     "package.json",
     (text) => `${JSON.stringify(ownManifest(JSON.parse(text), name), null, 2)}\n`,
@@ -90,8 +95,12 @@ function pick(record: object, keep: (key: string) => boolean): object {
   return Object.fromEntries(Object.entries(record).filter(([key]) => keep(key)));
 }
 
+function read(path: string): string {
+  return fs.existsSync(path) ? fs.readFileSync(path, "utf8") : "";
+}
+
 function edit(path: string, change: (text: string) => string): void {
-  if (fs.existsSync(path)) fs.writeFileSync(path, change(fs.readFileSync(path, "utf8")));
+  if (fs.existsSync(path)) fs.writeFileSync(path, change(read(path)));
 }
 
 try {

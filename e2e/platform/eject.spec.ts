@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { ROOT } from "../../cli/folders.js";
 import { expect } from "../support/index.js";
 import { test } from "./shell.js";
 
@@ -35,6 +36,20 @@ test("eject leaves a small working app under the user's name", async ({ shell })
 
   // The kit's own tests are unchanged, and have just run in this checkout.
   expect(await shell.run(["npm", "test", "--", "e2e/stories"])).toMatch(/\n2 passed, 0 failed$/);
+
+  await test.step("the manual names no script or file that has left", () => {
+    const pages = [...read("README.md").matchAll(/\((docs\/[\w-]+\.md)\)/g)].map(
+      ([, page]) => page,
+    );
+    expect(pages).toHaveLength(
+      readdirSync(join(ROOT, "docs")).filter((page) => page.endsWith(".md")).length,
+    );
+    const text = pages.map(read).join();
+    const scripts = text.match(/(?<=npm run (-s )?)[a-z]+/g);
+    const paths = text.match(/(?<=`)(protocol|server|client|cli|e2e|bench)\/[\w./-]*(?=`)/g);
+    expect(scripts.filter((script) => !(script in manifest.scripts))).toEqual([]);
+    expect(paths.filter((path) => !existsSync(join(shell.cwd, path)))).toEqual([]);
+  });
 
   await test.step("every import that is left has its file or package", async () => {
     const files = (
