@@ -41,7 +41,7 @@ export function readHistory(
 
 async function readAfter(store: Store, topic: string, to: Position, most: number): Promise<Batch> {
   const messages: Message[] = [];
-  for (let room = MAX_FRAME_BYTES; messages.length < most;) {
+  for (let room = MAX_FRAME_BYTES; room > 0 && messages.length < most;) {
     const query = { since: to, limit: most - messages.length, bytes: Math.min(room, PAGE_BYTES) };
     const answer = await store.call("read", topic, query);
     const page = toPage(answer);
@@ -60,7 +60,7 @@ async function readNewest(store: Store, topic: string, most: number): Promise<Ba
   const messages: Message[] = [];
   let end: Position | undefined;
   let to: Position | undefined;
-  for (let room = MAX_FRAME_BYTES; messages.length < most;) {
+  for (let room = MAX_FRAME_BYTES; room > 0 && messages.length < most;) {
     const query = { to, limit: most - messages.length, bytes: Math.min(room, PAGE_BYTES) };
     const answer = await store.call("readBack", topic, query);
     const page = toPage(answer);

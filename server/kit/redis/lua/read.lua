@@ -45,7 +45,7 @@ local function openTopic(name)
 end
 
 -- Answers { epoch, seq, time, state, json }: the position after the page, "more", "end" or "reset",
--- and the messages.
+-- and the messages. If there is a message to give, a page has it, however small its bounds.
 --
 -- query  { since?, last?, limit, bytes, follow? }. With `follow`, the caller's feed brings every
 --        later message, so none can fall between this page and the feed.
@@ -54,7 +54,7 @@ function operations.read(name, query)
     follow(name)
   end
   local topic, length = openTopic(name)
-  local index = math.max(0, length - (query.last or 0))
+  local index = math.max(0, length - math.max(0, query.last or 0))
   if query.since then
     index = indexAfter(topic, length, query.since)
   end
@@ -63,19 +63,22 @@ function operations.read(name, query)
     return { meta.epoch, topic.seq, last, index and "end" or "reset", "[]" }
   end
 
-  local messages, bytes, last = {}, 0, nil
-  local stop = math.min(length, index + query.limit)
+  local messages, bytes, last, isFull = {}, 0, nil, false
+  local stop = math.min(length, index + math.max(1, query.limit))
   -- About a page at a time, so that large messages are not fetched only to be left out.
-  local step = math.min(query.limit, math.ceil(query.bytes * length / math.max(1, topic.bytes)))
-  while index < stop do
-    for _, entry in ipairs(redis.call("LRANGE", topic.history, index, math.min(stop, index + step) - 1)) do
-      if #messages > 0 and bytes + #entry > query.bytes then
-        stop = index
+  local step = math.max(1, math.ceil(query.bytes * length / math.max(1, topic.bytes)))
+  for from = index, stop - 1, math.min(step, length) do
+    for _, entry in ipairs(redis.call("LRANGE", topic.history, from, math.min(stop, from + step) - 1)) do
+      isFull = #messages > 0 and bytes + #entry > query.bytes
+      if isFull then
         break
       end
       local entryTime, start = string.match(entry, "^(%d+) %d+ ()")
       messages[#messages + 1] = string.sub(entry, start)
       bytes, last, index = bytes + #entry, entryTime, index + 1
+    end
+    if isFull then
+      break
     end
   end
   run.answerBytes = run.answerBytes + bytes
@@ -95,7 +98,7 @@ function operations.readBack(name, query)
   end
   local newestFirst, bytes, previous = {}, 0, "0"
   for entry in entriesBackFrom(topic, index - 1, length) do
-    if #newestFirst == query.limit or (#newestFirst > 0 and bytes + #entry > query.bytes) then
+    if #newestFirst > 0 and (#newestFirst >= query.limit or bytes + #entry > query.bytes) then
       break
     end
     local start
