@@ -10,6 +10,7 @@ import type { Watchers } from "../commands/watchers.js";
 import { ConfigError } from "../config/environment.js";
 import type { Config } from "../config/settings.js";
 import { createHttpServer } from "../http/server.js";
+import { ignoreUpgradeOffers } from "../http/upgrades.js";
 import type { Work } from "../limits/work.js";
 import type { Feed } from "../redis/feed.js";
 import type { Stores } from "../redis/stores.js";
@@ -47,6 +48,7 @@ export class Lifecycle {
 
   constructor(private readonly deps: LifecycleDeps) {
     this.closed = once(deps.stopping.signal, "abort").then(() => this.#fatal);
+    ignoreUpgradeOffers(deps.server);
     const onFatal = (error: Error): void => {
       this.#fatal ??= error;
       void this.drain(0);
@@ -99,6 +101,7 @@ export class Lifecycle {
     const own = (this.#ownServer = createHttpServer());
     own.on("request", (...args) => server.emit("request", ...args));
     own.on("upgrade", (...args) => server.emit("upgrade", ...args));
+    ignoreUpgradeOffers(own);
     const { address: host } = server.address() as AddressInfo;
     await once(own.listen({ port: 0, host, exclusive: true }), "listening");
   }
