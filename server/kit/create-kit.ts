@@ -50,6 +50,7 @@ import { HandshakeGate } from "./sockets/handshake-gate.js";
 import { acceptConnections } from "./sockets/handshake.js";
 import { checkSocketOptions } from "./sockets/options.js";
 import { logHandshakeRefusals } from "./sockets/refusal-log.js";
+import { assertPathIsFree } from "./sockets/rivals.js";
 import { createSocketServer } from "./sockets/server.js";
 import { Streams } from "./streams/streams.js";
 import { createLog } from "./telemetry/log.js";
@@ -73,6 +74,7 @@ export function createKit<C extends Contract>(typed: KitOptions<C>): Kit<C> {
   const socketOptions = checkSocketOptions(options.socketOptions);
   const { config, contract, parser } = options;
   assertHandlers(contract, options.calls);
+  if (options.server) assertPathIsFree(options.server, config);
   const stopping = new AbortController();
   const stopped = stopping.signal;
   setMaxListeners(0, stopped);

@@ -9,6 +9,7 @@ import type { Config } from "../config/settings.js";
 import type { HandshakeGate } from "./handshake-gate.js";
 import type { SocketOptions } from "./options.js";
 import { exactParser } from "./parser.js";
+import { keepPath } from "./rivals.js";
 import type { Io } from "./socket.js";
 
 /** A connection that has not signed in by then is closed. */
@@ -40,5 +41,6 @@ export function createSocketServer(
   // nginx, or another node, reads from a session's id where the session lives.
   io.engine.generateId = () => `${self.id}.${randomBytes(15).toString("base64url")}`;
   io.engine.use(gate.pass.bind(gate));
+  keepPath(server, config);
   return io;
 }
