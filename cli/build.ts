@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join, relative } from "node:path";
+import { dirname, join, relative, sep } from "node:path";
 import { CliError } from "../launcher/error.js";
 import { APP, PROJECT, toolCommand } from "../launcher/project.js";
 import { run } from "../launcher/run.js";
@@ -11,6 +11,7 @@ export const SOURCES = ["protocol", "server", "client", "launcher", "balancer", 
 const CONFIGS = ["package-lock.json", "tsconfig.json", "tsconfig.build.json"];
 const DIST = join(PROJECT, "dist");
 const STAMP = ".sources";
+const KIT = join("server", "kit", sep);
 
 /**
  * Compiles the server and bundles the page into dist/, unless no source has changed.
@@ -40,15 +41,34 @@ export async function build({ check = false } = {}): Promise<void> {
     ]);
     if (results.some((code) => code !== 0))
       throw new CliError("The build failed. The errors are above.");
-    for (const script of sources.filter((file) => /\.(lua|sql)$/.test(file))) {
-      fs.cpSync(join(PROJECT, script), join(staging, script));
-    }
+    const scripts = sources.filter((file) => /\.(lua|sql)$/.test(file));
+    for (const script of scripts) fs.cpSync(join(PROJECT, script), join(staging, script));
+    if (!APP) embed(scripts, staging);
     install(staging);
     if (sources.includes("cli/main.ts")) fs.chmodSync(join(DIST, "cli/main.js"), 0o755);
     fs.writeFileSync(join(DIST, STAMP), stamp);
   } finally {
     fs.rmSync(staging, { recursive: true, force: true });
   }
+}
+
+/** Replaces the module that reads the kit's scripts from disk, so that they survive bundling. */
+function embed(scripts: string[], staging: string): void {
+  const texts = scripts
+    .filter((file) => file.startsWith(KIT))
+    .map((file) => [
+      file.slice(KIT.length).replaceAll(sep, "/"),
+      fs.readFileSync(join(PROJECT, file), "utf8"),
+    ]);
+  const module = `// Written by cli/build.ts from the .lua and .sql files of server/kit.
+const TEXTS = ${JSON.stringify(Object.fromEntries(texts), null, 2)};
+
+export function sourceText(path) {
+  if (Object.hasOwn(TEXTS, path)) return TEXTS[path];
+  throw new Error(\`The build has no .lua or .sql file at server/kit/\${path}.\`);
+}
+`;
+  fs.writeFileSync(join(staging, KIT, "config/source-text.js"), module);
 }
 
 /** File by file, because a running cluster serves from dist/ and must never find it empty. */

@@ -1,7 +1,7 @@
-import { readFileSync } from "node:fs";
 import type { Contract, EventInput, EventName } from "../../../protocol/kit/contract.js";
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
 import type { Snapshot } from "../../../protocol/kit/wire.js";
+import { sourceText } from "../config/source-text.js";
 import { checkMessage } from "../delivery/publisher.js";
 import { inTransaction, rethrowPassing, type Pool, type Queryable } from "./database.js";
 
@@ -103,7 +103,7 @@ async function install(tx: Queryable): Promise<void> {
   const { rowCount } = await tx.query(
     "select from pg_class where relname = 'kit_outbox' and pg_table_is_visible(oid)",
   );
-  if (rowCount === 0) await tx.query(readFileSync(new URL("schema.sql", import.meta.url), "utf8"));
+  if (rowCount === 0) await tx.query(sourceText("outbox/schema.sql"));
 }
 
 async function readVersion(from: Queryable, topic: string): Promise<number> {

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { sourceText } from "../config/source-text.js";
 
 /**
  * The newest version of what is stored in Redis. A node refuses a newer one. Format 2 is format 1
@@ -56,7 +56,7 @@ export function loadScripts(): Scripts {
 }
 
 function join(files: string[]): Script {
-  const parts = files.map((file) => readFileSync(new URL(`lua/${file}.lua`, import.meta.url)));
+  const parts = files.map((file) => sourceText(`redis/lua/${file}.lua`));
   const source = [DRAGONFLY_FLAGS, ...parts].join("\n");
   const operations = new Set(source.match(/(?<=^function operations\.)\w+/gm));
   return { source, operations, sha: createHash("sha1").update(source).digest("hex") };
