@@ -15,6 +15,8 @@ export class RedisConnection {
   #state: "closed" | "connecting" | "open" | "waiting" = "closed";
   #timer?: NodeJS.Timeout;
   #failures = 0;
+  #hasWarned = false;
+  #lastReason?: string;
 
   constructor(
     private readonly create: () => Client | Promise<Client>,
@@ -89,9 +91,10 @@ export class RedisConnection {
       // ioredis only reports a refused SELECT, and would go on in database 0.
       if (cause?.includes("DB index")) return fail();
       clearTimeout(this.#timer);
-      if (this.#failures > 0) this.log.info("connected to Redis");
+      if (this.#hasWarned) this.log.info("connected to Redis");
       this.#state = "open";
       this.#failures = 0;
+      this.#hasWarned = false;
       cause = undefined;
       this.onOpen(client);
     }, fail);
@@ -105,8 +108,13 @@ export class RedisConnection {
 
   #retry(reason: string): void {
     const advice = /certificate/i.test(reason) ? CERTIFICATE_ADVICE : undefined;
-    if (this.#failures % 30 === 0)
+    // A server that redirects takes each new connection, so the count of failures never grows.
+    const isRepeat = reason.startsWith("MOVED") && reason === this.#lastReason;
+    this.#lastReason = reason;
+    if (this.#failures % 30 === 0 && !isRepeat) {
+      this.#hasWarned = true;
       this.log.warn({ reason, advice }, "no connection to Redis; retrying");
+    }
     const delay = Math.min(MAX_RETRY_MS, 50 * 2 ** this.#failures++);
     this.#state = "waiting";
     this.#timer = setTimeout(() => this.#connect(), delay * (0.5 + Math.random() / 2));

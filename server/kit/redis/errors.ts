@@ -34,6 +34,18 @@ export function mismatchIn(answer: string, config: Config): ConfigError | undefi
   ]);
 }
 
+/** The setting to change, if the answer shows that Redis is, or is not, a Redis Cluster after all. */
+export function wrongKindIn(answer: string, { REDIS_CLUSTER }: Config): ConfigError | undefined {
+  if (!REDIS_CLUSTER && answer.startsWith("MOVED ")) {
+    return new ConfigError(["REDIS_URL is a node of a Redis Cluster. Set REDIS_CLUSTER=true."]);
+  }
+  if (REDIS_CLUSTER && /cluster support disabled|unknown command\W+cluster/i.test(answer)) {
+    return new ConfigError([
+      "REDIS_CLUSTER is true, but REDIS_URL is no node of a Redis Cluster. Remove REDIS_CLUSTER.",
+    ]);
+  }
+}
+
 /** Whether Redis Cluster turned a call away unrun, because its slot is moving or has no master. */
 export function isRedirection(answer: string): boolean {
   return /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN) /.test(answer);

@@ -5,7 +5,7 @@ import type { Log } from "../telemetry/log.js";
 import { CallQueue, type Call } from "./call-queue.js";
 import type { Client } from "./client.js";
 import { RedisConnection } from "./connection.js";
-import { isRedirection, mismatchIn, refusalIn, unavailable } from "./errors.js";
+import { isRedirection, mismatchIn, refusalIn, unavailable, wrongKindIn } from "./errors.js";
 import { limitsOf } from "./limits.js";
 import { TRAITS, type Operation, type Operations, type Position } from "./operations.js";
 import { evaluate, type Request } from "./run.js";
@@ -74,6 +74,7 @@ export class Store extends EventEmitter<StoreEvents> {
   #confirmed = 0;
   #isRunning = false;
   #isRedirected = false;
+  #hasRun = false;
   /** When a run last ended well, or else when the first connection was made. */
   #upAt = Infinity;
   #crowdedAt = -Infinity;
@@ -167,9 +168,11 @@ export class Store extends EventEmitter<StoreEvents> {
     try {
       await this.#run(calls);
       this.#isRedirected = false;
+      this.#hasRun = true;
       this.#upAt = performance.now();
     } catch (error) {
-      this.#isRedirected = isRedirection((error as Error).message);
+      const { message } = error as Error;
+      this.#isRedirected = isRedirection(message) && !this.#misfitIn(message);
       if (this.#isRedirected) {
         this.#queue.putBack(calls);
         return sleep(REDIRECTED_MS);
@@ -230,10 +233,16 @@ export class Store extends EventEmitter<StoreEvents> {
     });
   }
 
+  #misfitIn(answer: string): Error | undefined {
+    const { config } = this.options;
+    // A host's name for a lone master can lag behind a failover: that MOVED passes.
+    return mismatchIn(answer, config) ?? (this.#hasRun ? undefined : wrongKindIn(answer, config));
+  }
+
   #explain({ message }: Error): Error {
     const refusal = refusalIn(message);
     if (refusal) return refusal;
-    const mismatch = mismatchIn(message, this.options.config);
+    const mismatch = this.#misfitIn(message);
     if (mismatch) this.emit("fatal", mismatch);
     else if (this.connection.client)
       this.options.log.error({ reason: message }, "Redis refused a call");

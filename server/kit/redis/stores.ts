@@ -19,19 +19,24 @@ export class Stores extends Partitioned<Store> {
   readonly #needs: { config: Config; script: string };
 
   constructor(config: Config, log: Log, options: Pick<StoreOptions, "owner" | "anyCount"> = {}) {
-    const shared = { ...options, config, servers: new Servers(config), scripts: loadScripts() };
+    const servers = new Servers(config, {
+      needsChannels: options.owner !== undefined,
+      onMisfit: (error) => this.home.emit("fatal", error),
+    });
+    const shared = { ...options, config, servers, scripts: loadScripts() };
     const prefixes = prefixesOf(config.APP_NAME, config.REDIS_PARTITIONS);
     const logOf = (partition: number): Log =>
       prefixes.length > 1 ? log.child({ partition }) : log;
     super(
       prefixes.map((prefix, index) => new Store({ ...shared, prefix, index, log: logOf(index) })),
     );
-    this.servers = shared.servers;
+    this.servers = servers;
     this.#needs = { config, script: shared.scripts.whole.source };
     const warnings = new EvictionWarnings(log);
     for (const store of this.all) {
       store.on("connected", (client) => void warnings.checkPolicy(client));
       if (options.owner) store.once("connected", (client) => void this.#checkRights(store, client));
+      store.on("fatal", ({ message }) => (store.whyDown = message));
       store.on("lostKey", (kind) => warnings.keyWasLost(kind));
     }
     this.home.on("fatal", ({ message }) => this.all.forEach((store) => (store.whyDown = message)));

@@ -2,6 +2,7 @@
 
 import { ConfigError } from "../config/environment.js";
 import type { Config } from "../config/settings.js";
+import { wrongKindIn } from "../redis/errors.js";
 import { Partitioned, prefixesOf } from "../redis/partitions.js";
 import { Servers } from "../redis/servers.js";
 import { drop, reopen } from "./finish.js";
@@ -57,7 +58,7 @@ export async function repartition(
       await reopen(targets.at(index), index, count, legacy);
     return "changed";
   } catch (error) {
-    throw explain(error as Error);
+    throw wrongKindIn((error as Error).message, config) ?? explain(error as Error);
   } finally {
     for (const { client } of opened.values()) client.disconnect();
   }
