@@ -32,6 +32,7 @@ const PUBLISHING_FIELDS = [
   "license",
   "bin",
   "exports",
+  "typesVersions",
   "files",
   "peerDependencies",
   "peerDependenciesMeta",
