@@ -7,7 +7,7 @@ import type { Store } from "../redis/store.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { CatchUp } from "./catch-up.js";
 import type { ControlLog } from "./control-log.js";
-import { EncodedBatch } from "./encoded-batch.js";
+import { EncodedBatch, EncodedSignals } from "./encoded.js";
 import { readPage, toBatch } from "./history.js";
 import { addToBatches } from "./live-batch.js";
 import { CONTROL_TOPIC } from "./reserved.js";
@@ -23,6 +23,7 @@ const RENEW_PRESENCE_MS = (EMPTY_ROOM_SECONDS * 1000) / 3;
 export class Hub {
   readonly #topics = new Map<string, Set<Subscription>>();
   #heard = new Map<string, LiveBatch[]>();
+  #signals = new Map<string, EncodedSignals[]>();
   readonly #catchUp: CatchUp;
   readonly #batchBytes: number;
 
@@ -40,7 +41,7 @@ export class Hub {
       this.#read(start, readers),
     );
     feed.on("published", (messages, epoch, time) => this.#collect(messages, epoch, time));
-    feed.on("signal", (signal) => this.#offerSignal(signal));
+    feed.on("signal", (signal) => this.#collectSignal(signal));
     // Before the control log stops being current: what was heard may be gone from history by now.
     feed.prependListener("gap", () => this.#markAllBehind());
     const renewals = [
@@ -91,13 +92,26 @@ export class Hub {
         if (topic !== CONTROL_TOPIC) (unwanted ??= new Set()).add(topic);
         continue;
       }
-      // No timer: a quiet topic waits for nothing, and a busy one batches by itself.
-      if (this.#heard.size === 0) setImmediate(() => this.#sendHeard());
+      this.#sendSoon();
       let batches = this.#heard.get(topic);
       if (!batches) this.#heard.set(topic, (batches = []));
       addToBatches(batches, published, epoch, time, this.#batchBytes);
     }
     unwanted?.forEach((topic) => this.#unfollow(topic));
+  }
+
+  #collectSignal(signal: Signal): void {
+    this.#sendSoon();
+    let groups = this.#signals.get(signal.topic);
+    if (!groups) this.#signals.set(signal.topic, (groups = []));
+    const last = groups.at(-1);
+    if (last && last.length < this.#batchBytes) last.add(signal);
+    else groups.push(new EncodedSignals().add(signal));
+  }
+
+  /** No timer: a quiet topic waits for nothing, and a busy one batches by itself. */
+  #sendSoon(): void {
+    if (this.#heard.size + this.#signals.size === 0) setImmediate(() => this.#sendHeard());
   }
 
   #markAllBehind(prefix = ""): void {
@@ -112,6 +126,9 @@ export class Hub {
   }
 
   #sendHeard(): void {
+    for (const [topic, groups] of this.#signals) {
+      for (const signals of groups) this.#offerSignals(topic, signals);
+    }
     for (const [topic, batches] of this.#heard) {
       for (const batch of batches) {
         this.#offer(topic, this.#topics.get(topic) ?? [], batch);
@@ -121,6 +138,7 @@ export class Hub {
     }
     // Not `clear`, after which V8 keeps each old table, and its messages, until a full collection.
     this.#heard = new Map();
+    if (this.#signals.size > 0) this.#signals = new Map();
   }
 
   #offer(topic: string, subscriptions: Iterable<Subscription>, batch: LiveBatch): void {
@@ -141,11 +159,11 @@ export class Hub {
   }
 
   /** Whoever cannot take a signal now goes without: a late one would be wrong. */
-  #offerSignal(signal: Signal): void {
+  #offerSignals(topic: string, signals: EncodedSignals): void {
     if (!this.control.isCurrent) return;
-    for (const { state, subscriber } of this.#topics.get(signal.topic) ?? []) {
+    for (const { state, subscriber } of this.#topics.get(topic) ?? []) {
       if (state !== "live" || subscriber.isSuspended || this.#isFull(subscriber)) continue;
-      subscriber.receiveSignal?.(signal);
+      subscriber.receiveSignals?.(signals);
     }
   }
 

@@ -2,7 +2,7 @@ import { expect, vi } from "vitest";
 import { z } from "zod";
 import { options } from "../../../testing/server/app.js";
 import { range, refusal, test } from "../../../testing/server/bed.js";
-import { Connection } from "../sockets/connection.js";
+import { Feed } from "../redis/feed.js";
 import { ControlLog } from "./control-log.js";
 
 const app = {
@@ -66,28 +66,75 @@ test("signals count against the rate limit", async ({ bed }) => {
   expect(codes).toContain("rate_limited");
 });
 
-for (const [when, owner, getter, value] of [
-  ["a reader's buffer is full", Connection, "unsent", Infinity],
-  ["a reader is suspended", Connection, "isSuspended", true],
-  ["a revocation may have been missed", ControlLog, "isCurrent", false],
-]) {
-  test(`a signal is dropped while ${when}`, async ({ bed }) => {
-    await bed.node(app);
-    const otter = await bed.connect("otter", { topic: "room:a" });
-    const heard = listen(await bed.connect("heron", { topic: "room:a" }));
-    const { get } = Object.getOwnPropertyDescriptor(owner.prototype, getter);
-    // Only for the hub's signals: the rest of the node would act on it too.
-    let asked = 0;
-    const spy = vi.spyOn(owner.prototype, getter, "get").mockImplementation(function () {
-      if (!new Error().stack.includes("offerSignal")) return get.call(this);
-      asked++;
-      return value;
-    });
-    bed.defer(() => spy.mockRestore());
-    await otter.do("kit:signal", cursor(1));
-    await expect.poll(() => asked).toBeGreaterThan(0);
-    spy.mockRestore();
-    await otter.do("kit:signal", cursor(2));
-    await expect.poll(() => heard.map(({ data }) => data.x)).toEqual([2]);
-  });
+test("a signal is encoded once, however many get it", async ({ bed }) => {
+  const { io } = await bed.node(app);
+  const clients = await Promise.all(
+    range(10).map((n) => bed.connect(`u${n}`, { topic: "room:a" })),
+  );
+  const heard = clients.map(listen);
+  const encode = vi.spyOn(io.encoder, "encode");
+  for (const x of range(20)) clients[x % 2].socket.emit("kit:signal", cursor(x));
+
+  const counts = [10, 10, ...range(8).fill(20)];
+  await expect.poll(() => heard.map(({ length }) => length)).toEqual(counts);
+  expect(heard[0].map(({ data }) => data.x)).toEqual(range(10).map((n) => 2 * n + 1));
+  expect(encode).toHaveBeenCalledTimes(20);
+});
+
+/** Otter signals, and heron and lynx listen. Once lynx has heard one, heron has had its chance. */
+async function room(bed, overrides = {}) {
+  const node = await bed.node({ ...app, ...overrides });
+  const [otter, heron, lynx] = await Promise.all(
+    ["otter", "heron", "lynx"].map((user) => bed.connect(user, { topic: "room:a" })),
+  );
+  const [heard, witnessed] = [heron, lynx].map(listen);
+  async function signal(x) {
+    await otter.do("kit:signal", cursor(x));
+    await expect.poll(() => witnessed.at(-1)?.data.x).toBe(x);
+  }
+  return { node, otter, heron, signal, xs: () => heard.map(({ data }) => data.x) };
 }
+
+test("a signal is dropped while a reader's buffer is full", async ({ bed }) => {
+  const { node, heron, signal, xs } = await room(bed);
+  const link = heron.socket.io.engine.transport.ws;
+  const served = node.io.sockets.sockets.get(heron.socket.id).conn.transport.socket;
+  // Heron stops reading, while the node has more for it than half of MAX_BUFFER_BYTES.
+  link.pause();
+  while (served.bufferedAmount < 2.5 * 2 ** 20) served.send(`42["pad","${"x".repeat(2 ** 18)}"]`);
+  await signal(1);
+  link.resume();
+  await heron.do("probe", {});
+  await signal(2);
+  await expect.poll(xs).toEqual([2]);
+});
+
+test("a signal is dropped while a reader's rights are being judged again", async ({ bed }) => {
+  let verdict;
+  const subscribe = vi.fn(({ id }) => (id === "heron" && verdict) || true);
+  const { heron, signal, xs } = await room(bed, { access: { ...app.access, subscribe } });
+  let allow;
+  verdict = new Promise((resolve) => (allow = resolve));
+  subscribe.mockClear();
+  // Redis loses its data, and so perhaps a removal.
+  await bed.redis.flushall();
+  await expect.poll(() => subscribe.mock.calls.length).toBeGreaterThanOrEqual(3);
+  await signal(1);
+  allow(true);
+  await heron.do("subscribe", { topic: "room:a", last: 0 });
+  await signal(2);
+  await expect.poll(xs).toEqual([2]);
+});
+
+test("a signal is dropped while a revocation may have been missed", async ({ bed }) => {
+  const { otter, heron, signal, xs } = await room(bed);
+  const unsure = vi.spyOn(ControlLog.prototype, "isCurrent", "get").mockReturnValue(false);
+  const collected = vi.spyOn(Feed.prototype, "emit");
+  bed.defer(() => vi.restoreAllMocks());
+  await otter.do("kit:signal", cursor(1));
+  await expect.poll(() => collected).toHaveBeenCalledWith("signal", expect.anything());
+  await heron.do("probe", {});
+  unsure.mockRestore();
+  await signal(2);
+  await expect.poll(xs).toEqual([2]);
+});

@@ -1,5 +1,4 @@
-import type { Signal } from "../../../protocol/kit/wire.js";
-import type { EncodedBatch } from "./encoded-batch.js";
+import type { EncodedBatch, EncodedSignals } from "./encoded.js";
 import { SubscriptionState, type Start } from "./subscription-state.js";
 
 export interface Subscriber {
@@ -13,7 +12,7 @@ export interface Subscriber {
   readonly mayRead: boolean;
   chargeRead(bytes: number): void;
   receive(batch: EncodedBatch): void;
-  receiveSignal?(signal: Signal): void;
+  receiveSignals?(signals: EncodedSignals): void;
   /** It had no room for these live bytes, and will need them from history. */
   fallBehind(bytes: number): void;
 }

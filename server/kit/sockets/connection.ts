@@ -1,17 +1,12 @@
 import { KitError } from "../../../protocol/kit/errors.js";
 import { presenceTopic } from "../../../protocol/kit/topics.js";
-import type {
-  CommandDelivery,
-  CommandStatus,
-  Goodbye,
-  Signal,
-} from "../../../protocol/kit/wire.js";
+import type { CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
 import type { Awaitable } from "../checks/hook.js";
 import { claimOf } from "../leases/claims.js";
 import type { Device, Dispatcher } from "../commands/dispatcher.js";
 import { mayWait, type Waiting } from "../commands/watchers.js";
 import type { Subscriber } from "../delivery/subscription.js";
-import type { EncodedBatch } from "../delivery/encoded-batch.js";
+import type { EncodedBatch, EncodedSignals } from "../delivery/encoded.js";
 import type { Bearer, Revocations } from "../access/revocations.js";
 import { isService, type Identity, type User } from "../identity/user.js";
 import { rateLimited } from "../checks/allowance.js";
@@ -154,12 +149,13 @@ export class Connection implements Subscriber, Device, Bearer {
     this.deps.quotas.chargeRead(this.user, bytes);
   }
 
-  receive(encoded: EncodedBatch): void {
-    for (const packet of encoded.packets(this.socket.nsp.server)) this.#sendBuffer.write(packet);
+  receive(batch: EncodedBatch): void {
+    this.#sendBuffer.write(batch.encode(this.socket.nsp.server.encoder));
   }
 
-  receiveSignal(signal: Signal): void {
-    if (signal.connection !== this.socketId) this.socket.emit("kit:signal", signal);
+  receiveSignals(signals: EncodedSignals): void {
+    if (this.#sendBuffer.isCrowded || !this.socket.connected) return;
+    this.#sendBuffer.write(signals.encode(this.socket.nsp.server.encoder, this.socketId));
   }
 
   hand(command: CommandDelivery): void {

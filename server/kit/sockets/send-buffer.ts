@@ -1,6 +1,6 @@
 import type { Socket } from "socket.io";
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
-import type { Packet } from "../delivery/encoded-batch.js";
+import type { Encoded } from "../delivery/encoded.js";
 
 type EngineSocket = Socket["conn"];
 
@@ -24,6 +24,7 @@ const SEND_BUFFER = Symbol("send buffer");
 /** A reader that takes nothing for this long, while over the limit, has stopped. */
 const STALL_MS = 2000;
 const WATCH_MS = 250;
+const CROWD_PACKETS = 256;
 /** How long a closing connection has to take what is left, its goodbye included. */
 const CLOSE_GRACE_MS = 10_000;
 
@@ -58,15 +59,23 @@ export class SendBuffer {
     return (writeBuffer.length > 0 ? this.#queued : 0) + (transport.socket?.bufferedAmount ?? 0);
   }
 
-  write({ data, frame }: Packet): void {
+  /** Whether many packets wait in Engine.IO's buffer, where each costs far more than its bytes. */
+  get isCrowded(): boolean {
+    return this.#connection.writeBuffer.length > CROWD_PACKETS;
+  }
+
+  write({ packets, frames }: Encoded): void {
     const { readyState, transport, writeBuffer } = this.#connection;
     const sender = transport.socket?._sender;
-    // With nothing ahead of it, the frame goes straight to where Engine.IO would put it. That way
+    // With nothing ahead of it, the frames go straight to where Engine.IO would put them. That way
     // round costs a busy room about a third more.
-    if (frame && sender?.sendFrame && writeBuffer.length === 0 && readyState === "open") {
+    if (frames && sender?.sendFrame && writeBuffer.length === 0 && readyState === "open") {
       this.#heldBack = 0;
-      sender.sendFrame(frame);
-    } else this.#connection.write(data, { wsPreEncodedFrame: frame });
+      sender.sendFrame(frames);
+    } else {
+      const wsPreEncodedFrame = packets.length === 1 ? frames : undefined;
+      for (const data of packets) this.#connection.write(data, { wsPreEncodedFrame });
+    }
   }
 
   /** Called just before a packet enters Engine.IO's buffer. */
