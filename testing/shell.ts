@@ -10,6 +10,7 @@ import {
   realpathSync,
   rmSync,
   symlinkSync,
+  writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join, relative } from "node:path";
@@ -20,9 +21,16 @@ import { findBrowser } from "../launcher/browser.js";
 
 type Env = Record<string, string | undefined>;
 
-const NOT_IN_A_CLONE = /^(\.git|\.env|\.local|node_modules|dist|test-results|playwright-report)$/;
+const NOT_IN_A_CLONE =
+  /^(examples\/[^/]+\/)?(\.git|\.env|\.local|node_modules|dist|test-results|playwright-report)$|^examples\/[^/]+\/package-lock/;
 
 export const CLI = [process.execPath, join(ROOT, "dist/cli/main.js")];
+
+/** The package that holds a release of Node for this machine. */
+export function nodePackage(release: string): string {
+  const { platform, arch } = process;
+  return `node-${platform === "darwin" && arch === "arm64" ? "bin-" : ""}${platform}-${arch}@${release}`;
+}
 
 class Command {
   readonly process: ChildProcess;
@@ -97,8 +105,8 @@ class Shell {
   }
 
   /** Its output. Fails the test unless it ends with code 1. */
-  async refusal(command: string[], env?: Env): Promise<string> {
-    const started = this.start(command, env);
+  async refusal(command: string[], env?: Env, cwd?: string): Promise<string> {
+    const started = this.start(command, env, cwd);
     expect(await started.exited, started.output).toBe(1);
     return started.output.trim();
   }
@@ -124,6 +132,20 @@ class Shell {
       {},
       folder,
     );
+  }
+
+  /** Puts these packages' commands, such as another npm or Node, first on the PATH. */
+  async useTools(...packages: string[]): Promise<void> {
+    const tools = `${this.cwd} tools`;
+    const cache = await this.run(["npm", "config", "get", "cache"]);
+    mkdirSync(join(tools, "cache"), { recursive: true });
+    writeFileSync(join(tools, "package.json"), '{ "allowScripts": { "pnpm": true } }');
+    await this.run(["npm", "install", ...packages], {}, tools);
+    // Downloads are shared, but what npx and pnpm install goes with the test.
+    symlinkSync(join(cache, "_cacache"), join(tools, "cache/_cacache"));
+    this.env.npm_config_cache = join(tools, "cache");
+    this.env.XDG_DATA_HOME = join(tools, "data");
+    this.env.PATH = `${join(tools, "node_modules/.bin")}${delimiter}${this.env.PATH}`;
   }
 
   /** Saves an install. Package by package, so that caches written beside them stay in the copy. */
@@ -188,7 +210,7 @@ export const test = base.extend<{ shell: Shell }>({
       command.signalGroup("SIGKILL");
       await command.exited;
     }
-    for (const folder of [cwd, shell.outside])
+    for (const folder of [cwd, shell.outside, `${cwd} tools`])
       rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   },
 });

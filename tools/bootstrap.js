@@ -32,12 +32,12 @@ function isInstalled() {
 
 function install() {
   console.error("Installing dependencies");
-  const flags = ["--no-save", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
+  const flags = "--no-save --include=dev --ignore-scripts --no-audit --no-fund";
   // npm's output goes to stderr, so that $(npm run -s token) holds the token alone.
-  const { status } = spawnSync("npm", ["install", ...flags], {
+  const { status } = spawnSync(`npm install ${flags}`, {
     cwd: root,
     stdio: ["ignore", 2, 2],
-    shell: process.platform === "win32",
+    shell: true, // On Windows npm is a batch file.
   });
   if (status !== 0) fail("The dependencies could not be installed. Run npm install to see why.");
 }
@@ -49,8 +49,10 @@ if (major < 20 || (major === 20 && minor < 19)) {
 
 if (!isInstalled()) {
   // `npm ci --omit=dev` runs `prepare` too, and must not bring the build tools back.
-  const { npm_lifecycle_event: script, npm_command: command } = process.env;
-  const needsNoBuild = script === "prepare" && command !== "pack" && command !== "publish";
+  const { npm_lifecycle_event: script, npm_command: command, npm_package_resolved } = process.env;
+  // npm sets the last when this folder is another project's dependency, as it is the examples'.
+  const isPacked = command === "pack" || command === "publish" || Boolean(npm_package_resolved);
+  const needsNoBuild = script === "prepare" && !isPacked;
   if (needsNoBuild && !readJson("node_modules/vite/package.json")) process.exit(0);
   install();
 }
