@@ -43,7 +43,9 @@ export async function create(given: string): Promise<void> {
   if (!(await install(folder)))
     throw new CliError(`Installing failed. Run npm install in ${folder}.`);
   console.log(
-    `\nNext: cd ${/^[\w./-]+$/.test(given) ? given : JSON.stringify(given)} && npm run dev`,
+    process.platform === "win32"
+      ? `\nNext: follow the top of ${join(folder, "docker-compose.yml")}. npm run dev needs WSL.`
+      : `\nNext: cd ${/^[\w./-]+$/.test(given) ? given : JSON.stringify(given)} && npm run dev`,
   );
 }
 

@@ -1,5 +1,7 @@
-import { spawn, type SpawnOptions } from "node:child_process";
+import type { SpawnOptions } from "node:child_process";
 import { once } from "node:events";
+// On Windows npm is a batch file, which Node's own spawn cannot start.
+import spawn from "cross-spawn";
 
 /** Runs a command to its end on this terminal, and gives its exit code. */
 export async function run(

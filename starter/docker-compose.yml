@@ -1,4 +1,5 @@
-# Put JWT_SECRET=<the output of openssl rand -hex 32> in .env, then: docker compose up
+# Put JWT_SECRET=<a secret> in .env, then: docker compose up
+# This makes one: node -p "require('crypto').randomBytes(32).toString('hex')"
 
 services:
   redis:

@@ -1,9 +1,9 @@
 // npm run eject -- <name>: puts a small app in the example's place. Nothing is deleted: what leaves
 // the project is moved to a folder that git ignores.
 
-import { spawnSync } from "node:child_process";
 import * as fs from "node:fs";
 import { dirname, join, relative } from "node:path";
+import spawn from "cross-spawn";
 import { CliError, exitWith } from "../../launcher/error.js";
 import { makePrivateFolder, ROOT } from "../../launcher/folders.js";
 import { usedPackages } from "./dependencies.js";
@@ -81,7 +81,7 @@ function eject(args: string[]): void {
     "--no-audit",
     "--no-fund",
   ];
-  if (spawnSync("npm", lock, { stdio: ["ignore", "ignore", "inherit"] }).status !== 0) {
+  if (spawn.sync("npm", lock, { stdio: ["ignore", "ignore", "inherit"] }).status !== 0) {
     console.error("package-lock.json is out of date. Run npm install.");
   }
   console.log(`This is now ${name}. The example is in ${relative(ROOT, attic)}. Next: npm run dev`);
