@@ -1,10 +1,10 @@
 // The kit is on no registry, so an app keeps its own copy, as a tarball in vendor/.
 
-import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import spawn from "cross-spawn";
 import { CliError } from "../launcher/error.js";
 import { ROOT } from "../launcher/folders.js";
 import { PACKAGE, readManifest } from "../launcher/project.js";
@@ -12,21 +12,29 @@ import { run } from "../launcher/run.js";
 
 const VENDOR = "vendor";
 
+interface Packed {
+  name: string;
+  version: string;
+  filename: string;
+  files: { path: string }[];
+}
+
 /** Packs the kit that `source` names to npm, or else this one, into `app`. Gives its path there. */
 export function vendorKit(app: string, source?: string): string {
   const scratch = fs.mkdtempSync(join(tmpdir(), "pack-"));
   try {
-    const pack = [
-      "pack",
+    const { name, version, filename, files } = pack(
       source ?? copyOfThisKit(join(scratch, "kit")),
-      "--json",
-      "--loglevel=error",
-    ];
-    const [{ name, version, filename }] = JSON.parse(npm(pack, scratch)) as [
-      Record<string, string>,
-    ];
+      scratch,
+    );
     if (name !== PACKAGE) throw new CliError(`${source} is the package ${name}, not ${PACKAGE}.`);
-    const content = fs.readFileSync(join(scratch, filename as string));
+    if (!files.some(({ path }) => path === "dist/cli/main.js")) {
+      throw new CliError(
+        `${source ?? ROOT} gave a kit that is not built. In a clone, run npm run build and then ` +
+          "npm pack, and use that tarball.",
+      );
+    }
+    const content = fs.readFileSync(join(scratch, filename));
     // npm takes a tarball with a name that it knows for the one in its cache.
     const path = `${VENDOR}/${PACKAGE}-${version}-${createHash("sha256").update(content).digest("hex").slice(0, 8)}.tgz`;
     fs.mkdirSync(join(app, VENDOR), { recursive: true });
@@ -39,7 +47,18 @@ export function vendorKit(app: string, source?: string): string {
 
 export async function install(app: string, ...packages: string[]): Promise<boolean> {
   const flags = ["--include=dev", "--no-audit", "--no-fund", "--loglevel=error"];
-  return (await run(["npm", "install", ...flags, ...packages], { cwd: app })) === 0;
+  const npm = ["npm", "install", ...flags, ...packages];
+  const succeeds = async (command: string[]): Promise<boolean> =>
+    (await run(command, { cwd: app }).catch((error: Error) => console.error(error.message))) === 0;
+  const has = (file: string): boolean => fs.existsSync(join(app, file));
+  if (!has("pnpm-lock.yaml")) return succeeds(npm);
+
+  // npm cannot work in pnpm's node_modules, but the Dockerfile and the workflow read npm's lockfile.
+  if (!(await succeeds(["pnpm", "add", ...packages]))) return false;
+  if (has("package-lock.json") && !(await succeeds([...npm, "--package-lock-only"]))) {
+    console.error("package-lock.json is out of date. Run npm install --package-lock-only.");
+  }
+  return true;
 }
 
 /** Moves an app to the kit in a clone, in a tarball or at a git URL. */
@@ -53,7 +72,7 @@ export async function upgrade(app: string, source: string): Promise<void> {
   }
   if (before?.startsWith(`${VENDOR}/${PACKAGE}-`)) fs.rmSync(join(app, before), { force: true });
   console.log(
-    `The app now uses ${path}. Run npm test, then commit vendor/ and the two package files.`,
+    `The app now uses ${path}. Run npm test, then commit vendor/, package.json and the lockfile.`,
   );
 }
 
@@ -67,18 +86,21 @@ function copyOfThisKit(folder: string): string {
   return folder;
 }
 
-function npm(args: string[], cwd: string): string {
-  try {
-    const output = execFileSync("npm", args, {
-      cwd,
-      encoding: "utf8",
-      stdio: ["ignore", "pipe", "inherit"],
-    });
-    // A clone's build may print before npm does.
-    return output.slice(output.search(/^\[/m));
-  } catch {
+function pack(source: string, cwd: string): Packed {
+  // npm 12 fetches from git or a URL only when told to, which naming such a source does.
+  const allow = fs.existsSync(source) ? [] : ["--allow-git=all", "--allow-remote=all"];
+  const { status, stdout, error } = spawn.sync(
+    "npm",
+    ["pack", source, "--json", "--loglevel=error", ...allow],
+    { cwd, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] },
+  );
+  if (error) throw new CliError(`npm could not be run (${error.message}). Is it on your PATH?`);
+  if (status !== 0) {
     throw new CliError(
-      `npm could not pack ${args[1]}. Give a clone's folder, a tarball or a git URL.`,
+      `npm could not pack ${source}. Give a clone's folder, a tarball or a git URL (git+https://…).`,
     );
   }
+  // A clone's build may print first. Then comes a list, or from npm 12 on an object by name.
+  const report = JSON.parse(stdout.slice(stdout.search(/^[[{]$/m))) as Record<string, Packed>;
+  return Object.values(report)[0] as Packed;
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ROOT } from "../../launcher/folders.js";
 import { expect, Site } from "../../testing/index.js";
-import { test } from "../../testing/shell.js";
+import { nodePackage, test } from "../../testing/shell.js";
 
 const { name, version, devDependencies } = JSON.parse(
   readFileSync(join(ROOT, "package.json"), "utf8"),
@@ -75,11 +75,17 @@ await createHooks<typeof contract>().useTopic("game").publish("score", {});
 
 /** Installs the kit beside a Node of the given release, which npx then runs it with. */
 async function install(shell, source, release) {
-  const { platform, arch } = process;
-  const node = `node-${platform === "darwin" && arch === "arm64" ? "bin-" : ""}${platform}-${arch}@${release}`;
   const react = ["react", "@types/react"].map((name) => `${name}@${devDependencies[name]}`);
   writeFileSync(join(shell.cwd, "package.json"), '{ "type": "module" }');
-  await shell.run(["nice", "npm", "install", source, node, ...react]);
+  await shell.run([
+    "nice",
+    "npm",
+    "install",
+    "--allow-git=all",
+    source,
+    nodePackage(release),
+    ...react,
+  ]);
   expect(await shell.run(["npx", "--no", "--", "node", "--version"])).toContain(`v${release}`);
 }
 
@@ -154,9 +160,9 @@ test(
   async ({ shell }) => {
     const repository = join(shell.cwd, "repository");
     await shell.clone(repository);
-    const pack = ["nice", "npm", "pack", "--json", "--pack-destination", shell.cwd];
-    const [{ filename }] = JSON.parse(await shell.run(pack, {}, repository));
-    await install(shell, `./${filename}`, "20.19.0");
+    const pack = ["nice", "npm", "pack", "--pack-destination", shell.cwd];
+    await shell.run(pack, {}, repository);
+    await install(shell, `./${name}-${version}.tgz`, "20.19.0");
     await expectItWorks(shell);
     await expectItCreates(shell, repository);
   },
