@@ -1,4 +1,4 @@
-import { createContext, createElement, useContext, useEffect, useEffectEvent } from "react";
+import { createContext, createElement, useContext, useEffect } from "react";
 import type { ReactNode } from "react";
 import type {
   AnyEvent,
@@ -12,6 +12,7 @@ import type { ConnectionState } from "../connection.js";
 import type { Session, SessionState } from "../session.js";
 import type { LiveOptions } from "../live.js";
 import type { StreamState } from "../stream.js";
+import { useLatest } from "./latest.js";
 import { useClientLive, type LiveResult } from "./live.js";
 import { useObservable } from "./observable.js";
 import { useClientPresence, type Presence } from "./presence.js";
@@ -95,8 +96,8 @@ export function createHooks<C extends Contract>(): Hooks<C> {
 
   function useDirect(listener: (message: DirectMessage<AnyEvent<C>>) => void): void {
     const client = useClient();
-    const hear = useEffectEvent(listener);
-    useEffect(() => client.onDirect((message) => hear(message)), [client]);
+    const latest = useLatest(listener, client);
+    useEffect(() => client.onDirect((message) => latest()?.(message)), [client, latest]);
   }
 
   return {

@@ -1,4 +1,4 @@
-import { useEffect, useEffectEvent, useMemo } from "react";
+import { useEffect, useMemo } from "react";
 import type {
   Contract,
   SignalData,
@@ -7,6 +7,7 @@ import type {
 } from "../../../protocol/kit/contract.js";
 import type { SignalSender } from "../../../protocol/kit/wire.js";
 import type { Client } from "../client.js";
+import { useLatest } from "./latest.js";
 
 /** Smooth enough for a pointer, and well within the default MAX_REQUESTS_PER_SECOND. */
 const SEND_GAP_MS = 50;
@@ -22,21 +23,22 @@ export function useClientSignal<C extends Contract, N extends SignalName<C>>(
   name: N,
   listener?: SignalListener<C, N>,
 ): (data: SignalInput<C, N>) => void {
-  const hear = useEffectEvent<SignalListener<C, N>>((data, sender) => listener?.(data, sender));
   const { send, flush } = useMemo(
     () => coalesce((data: SignalInput<C, N>) => client.signal(topic, name, data)),
     [client, topic, name],
   );
+  // `send` changes with the client, the topic or the name.
+  const latest = useLatest(listener, send);
   useEffect(() => {
     const stop = client.onSignal(topic, ({ signal, data, from, connection }) => {
-      if (signal === name) hear(data as SignalData<C, N>, { from, connection });
+      if (signal === name) latest()?.(data as SignalData<C, N>, { from, connection });
     });
     return () => {
       // While the topic is still subscribed, or the last value would be dropped.
       flush();
       stop();
     };
-  }, [client, topic, name, flush]);
+  }, [client, topic, name, flush, latest]);
   return send;
 }
 
