@@ -1,9 +1,10 @@
 import type { createAdapter } from "@socket.io/redis-streams-adapter";
 import type { Namespace } from "socket.io";
+import { packValues, unpackValues, type Values } from "./adapter-values.js";
 
 type Adapter = ReturnType<ReturnType<typeof createAdapter>>;
 
-interface Broadcast {
+interface Broadcast extends Values {
   packet?: { id?: number };
   requestId?: string;
   opts?: { flags?: { timeout?: number } };
@@ -18,12 +19,24 @@ export function mendAdapter(adapter: Adapter, countLiveNodes: () => Promise<numb
     return Math.min(...counts);
   };
 
+  const sender = adapter as unknown as {
+    doPublish(message: { data?: Values }): Promise<string>;
+    doPublishResponse(to: string, message: { data?: Values }): Promise<void>;
+  };
+  const publish = sender.doPublish.bind(adapter);
+  const respond = sender.doPublishResponse.bind(adapter);
+  sender.doPublish = (message): Promise<string> =>
+    publish({ ...message, data: packValues(message.data) });
+  sender.doPublishResponse = (to, message): Promise<void> =>
+    respond(to, { ...message, data: packValues(message.data) });
+
   // Socket.IO forgets an acknowledgement that timed out only on the node that asked for it.
   const receiver = adapter as unknown as {
     onMessage(message: { data?: Broadcast }, offset?: string): void;
   };
   const receive = receiver.onMessage.bind(adapter);
   receiver.onMessage = (message, offset): void => {
+    unpackValues(message.data);
     receive(message, offset);
     const { packet, requestId, opts } = message.data ?? {};
     if (requestId === undefined || !opts || packet?.id === undefined) return;
