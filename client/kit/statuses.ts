@@ -1,8 +1,11 @@
+import { KitError } from "../../protocol/kit/errors.js";
 import type { CommandStatus } from "../../protocol/kit/wire.js";
 import type { Http } from "./http.js";
 import { pause } from "./retry.js";
 
 const POLL_MS = 500;
+/** A status holds a progress and a result, each of 4 MiB at most. */
+const MAX_EVENT_LENGTH = 9 * 1024 * 1024;
 
 /** A command's statuses from now on. It reads with `fetch`, because `EventSource` cannot send a token. */
 export async function followStatuses(
@@ -21,14 +24,49 @@ export async function followStatuses(
     return;
   }
   const { body } = await http.open(path, { headers: { Accept: "text/event-stream" }, signal });
-  const reader = body!.pipeThrough(new TextDecoderStream()).getReader();
+  for await (const data of readEvents(body!)) {
+    const status = toStatus(data);
+    if (status && isLast(status)) return status;
+  }
+}
+
+/** The data of each whole server-sent event that has no type of its own. */
+async function* readEvents(body: NonNullable<Response["body"]>): AsyncGenerator<string> {
+  const reader = body.pipeThrough(new TextDecoderStream()).getReader();
+  let event = { type: "", data: "", length: 0 };
   let rest = "";
-  for (let chunk; !(chunk = await reader.read()).done;) {
-    const lines = (rest + chunk.value).split("\n");
-    rest = lines.pop()!;
-    for (const line of lines) {
-      const status = line.startsWith("data:") && (JSON.parse(line.slice(5)) as CommandStatus);
-      if (status && status.state && isLast(status)) return status;
+  let endedInReturn = false;
+  try {
+    for (let chunk; !(chunk = await reader.read()).done;) {
+      // A chunk may end between the two halves of "\r\n".
+      const text = endedInReturn ? chunk.value.replace(/^\n/, "") : chunk.value;
+      endedInReturn = chunk.value.endsWith("\r");
+      const lines = text.split(/\r\n?|\n/);
+      lines[0] = rest + lines[0];
+      rest = lines.pop()!;
+      for (const line of lines) {
+        event.length += line.length + 1;
+        const [, field, value = ""] = /^(data|event)(?:: ?(.*))?$/s.exec(line) ?? [];
+        if (field === "data") event.data += `${value}\n`;
+        if (field === "event") event.type = value;
+        if (line !== "") continue;
+        if (event.data && ["", "message"].includes(event.type)) yield event.data;
+        event = { type: "", data: "", length: 0 };
+      }
+      if (event.length + rest.length > MAX_EVENT_LENGTH) {
+        throw new KitError("unavailable", "The status stream holds an event that does not end.");
+      }
     }
+  } finally {
+    reader.cancel().catch(() => undefined);
+  }
+}
+
+function toStatus(data: string): CommandStatus | undefined {
+  try {
+    const status = JSON.parse(data) as CommandStatus;
+    return typeof status.state === "string" ? status : undefined;
+  } catch {
+    return undefined;
   }
 }
