@@ -87,18 +87,16 @@ test("a publish that times out says whether it may have been stored", async () =
   await expect(heron.publish("a", "number", 1, brief)).rejects.toThrow("may have been stored");
 });
 
-test.each(["names the message", "does not"])(
-  "a failing rule holds back only its topic, if the server %s",
-  async (server) => {
+test.each([false, undefined])(
+  "a failing rule holds back only its topic, in any words and with stored %s",
+  async (stored) => {
     const { client, rules } = await startNode();
     const otter = client("otter");
     const ask = otter.socket.emitWithAck.bind(otter.socket);
     vi.spyOn(otter.socket, "emitWithAck").mockImplementation(async (event, request) => {
       const answer = await ask(event, request);
       if (answer.ok) return answer;
-      const field = `${request.findIndex(({ topic }: any) => topic === "gone")}.topic`;
-      const error = server === "does not" ? { field: undefined } : { field, message: "Later." };
-      return { ok: false, error: { ...answer.error, ...error } };
+      return { ok: false, error: { ...answer.error, stored, message: "Later." } };
     });
     rules.broken.add("gone");
     const publish = (topic: string) => otter.publish(topic, "number", 0).then(({ seq }) => seq);

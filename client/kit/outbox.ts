@@ -165,7 +165,7 @@ export class Outbox {
       receipts.forEach((receipt, index) => entries[index]?.settle(receipt));
     } catch (cause) {
       const error = toKitError(cause);
-      const isRefusal = error.code !== "unavailable" || error.message.includes("access.publish");
+      const isRefusal = error.code !== "unavailable" || error.stored === false;
       if (isRefusal) for (const entry of unsent) entry.maybeStored = false;
       return error;
     }
@@ -193,9 +193,9 @@ function isWorthRetrying(error: KitError): boolean {
   return error.code === "unavailable" || (isTransient(error) && Boolean(error.retryAfter));
 }
 
-/** Whether one message is at fault, or its partition. Release 1 says so only in words. */
-function isAboutOne({ field = "", message }: KitError): boolean {
-  return /^\d/.test(field) || message.includes("access.publish");
+/** Whether one message is at fault, or its partition. */
+function isAboutOne({ field = "" }: KitError): boolean {
+  return /^\d/.test(field);
 }
 
 function expire({ settle, maybeStored, retry }: Entry): void {

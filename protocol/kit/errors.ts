@@ -23,6 +23,8 @@ export interface WireError {
   field?: string;
   /** Seconds to wait before trying again. */
   retryAfter?: number;
+  /** With `unavailable`, which otherwise leaves it open: nothing of this publish was stored. */
+  stored?: false;
 }
 
 /**
@@ -36,21 +38,29 @@ export class KitError extends Error implements WireError {
   readonly code: ErrorCode;
   readonly field?: string;
   readonly retryAfter?: number;
+  declare readonly stored?: false;
 
   constructor(
     code: ErrorCode,
     message: string,
-    details: { field?: string; retryAfter?: number; cause?: unknown } = {},
+    details: { field?: string; retryAfter?: number; stored?: false; cause?: unknown } = {},
   ) {
     super(message, details);
     this.code = code;
     this.field = details.field;
     this.retryAfter = details.retryAfter;
+    if (details.stored === false) this.stored = false;
   }
 
   toJSON(): WireError {
-    const { code, message, field, retryAfter } = this;
-    return { code, message, ...(field && { field }), ...(retryAfter && { retryAfter }) };
+    const { code, message, field, retryAfter, stored } = this;
+    return {
+      code,
+      message,
+      ...(field && { field }),
+      ...(retryAfter && { retryAfter }),
+      ...(stored === false && { stored }),
+    };
   }
 }
 

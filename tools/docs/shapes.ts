@@ -19,6 +19,7 @@ export const error = z.object({
   message: text,
   field: text.optional(),
   retryAfter: seconds.optional(),
+  stored: z.literal(false).optional(),
 }) satisfies z.ZodType<WireError>;
 
 export const direct = z.object({

@@ -64,13 +64,15 @@ export class Rules {
     for (const { topic, event, data, path } of drafts) {
       const message = { topic, event, data: data.value };
       const field = `${path}topic`;
+      // Clients of releases 1 and 2 look for this name in the error's message.
       const allowed = await callHook("access.publish", () =>
         this.access.publish?.(user, message),
       ).catch((error: KitError) => {
         // It names its entry, so that the sender of an array can go on with the other topics.
         const { code, retryAfter, cause } = error;
         const own = error.field ? path + error.field : field;
-        throw new KitError(code, error.message, { retryAfter, cause, field: own });
+        const stored = code === "unavailable" ? false : undefined;
+        throw new KitError(code, error.message, { retryAfter, cause, stored, field: own });
       });
       if (allowed !== true) throw forbidden(`publish ${event} to ${JSON.stringify(topic)}`, field);
     }

@@ -216,7 +216,9 @@ async function renew(deps: RequestDeps, connection: Connection, token: string): 
   const { revocations, verifier } = deps;
   const identity = await verifier.verify(token);
   if (identity.user.id !== connection.userId) {
-    throw new KitError("forbidden", "This token is another user's. Connect again to change users.");
+    // Clients of release 2 look for the words "another user".
+    const message = "This token is another user's. Connect again to change users.";
+    throw new KitError("forbidden", message, { field: "token" });
   }
   const { version } = revocations;
   await revocations.check(identity);
