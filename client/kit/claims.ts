@@ -13,6 +13,11 @@ export function subjectOf(token: string): string | undefined {
   return (claimsOf(token).sub as string | number | null | undefined)?.toString();
 }
 
+/** Which of the kit's own sign-ins a token belongs to. */
+export function signInOf(token: string | undefined): unknown {
+  return claimsOf(token).signIn;
+}
+
 /** Whether two tokens differ in nothing but their times and ids. */
 export function isReissue(token: string, of: string): boolean {
   const lasting = (one: string): string =>

@@ -33,6 +33,7 @@ import { startReader, type SubscribeOptions } from "./reader.js";
 import { renewTokens, requestTokens } from "./renewal.js";
 import { CommandRunner, type CommandContext, type Handler } from "./command-runner.js";
 import { isolate, type Observable } from "./observable.js";
+import { followSignIns } from "./sign-in-again.js";
 import { Signals } from "./signals.js";
 import { watchStream, type StreamState } from "./stream.js";
 import { Subscriptions } from "./subscriptions.js";
@@ -190,7 +191,8 @@ export function createClient<C extends Contract>(options: ClientOptions): Client
   const outbox = new Outbox(connection);
   const lastCommandTo = new Map<string, Promise<unknown>>();
   const commandRunner = new CommandRunner(connection);
-  renewTokens(connection, tokens);
+  renewTokens(connection, tokens, address);
+  if (tokens.newest) followSignIns(connection, tokens, tokens.newest);
 
   // The server checks all data against the contract, which is what makes these casts true.
   return {

@@ -16,7 +16,7 @@ export type Transport = "websocket" | "polling";
  *     disconnected ──connect()──▶ connecting ──▶ connected ◀──▶ reconnecting
  *
  * `disconnect()` leads back to the start from anywhere. `close()` and a final refusal lead to
- * `closed`, which only `connect()` leaves.
+ * `closed`, which only `connect()` leaves. sign-in-again.ts calls that after a new sign-in.
  */
 export type ConnectionState =
   | { status: "disconnected" | "connecting" }
@@ -55,8 +55,6 @@ export class Connection {
   #attempt?: AbortController;
   /** The attempt's deadline, or else the wait for the next attempt. */
   #timer?: ReturnType<typeof setTimeout>;
-  /** The token of the newest handshake. */
-  #offered?: string;
   #failures = 0;
   /** Which attempt to reconnect is under way, or 0. */
   #retry = 0;
@@ -171,7 +169,7 @@ export class Connection {
     Promise.all([this.#tokens.get(), fieldsOf(this.#auth)]).then(
       ([token, fields]) => {
         if (signal.aborted) return;
-        this.#offered = token;
+        this.#tokens.offered = token;
         this.socket.auth = (send): void => send({ ...fields, token, since: this.#ownCursors() });
         const { engine } = this.socket.connect().io;
         // Socket.IO reports nothing when a transport closes without an error before it has opened.
@@ -190,7 +188,7 @@ export class Connection {
     if (!this.#attempt) return;
     const { user, node } = welcome;
     if (this.welcome && this.welcome.user !== user) return void this.#tokens.refuseOtherUser();
-    this.#tokens.accepted = this.#offered;
+    this.#tokens.accepted = this.#tokens.offered;
     clearTimeout(this.#timer);
     this.#failures = 0;
     this.welcome = welcome;
@@ -211,9 +209,7 @@ export class Connection {
   #lost(error: KitError): void {
     if (!this.#attempt) return;
     const before = this.state.get();
-    if (error.code === "revoked") {
-      this.#tokens.reportRevoked(this.alive ? this.#tokens.accepted : this.#offered);
-    }
+    if (error.code === "revoked") this.#tokens.reportRevoked(this.#tokens.offered);
     const triedFreshToken = before.status === "reconnecting" && isTokenError(before.error);
     if (isTokenError(error) && !triedFreshToken) this.#tokens.discard();
     else if (!isTransient(error)) return this.stop({ status: "closed", error });

@@ -10,7 +10,11 @@ import type { Tokens } from "./tokens.js";
 const LAST_TRY_MS = 1000;
 
 /** Gives each connection a new token before its present one ends. */
-export function renewTokens(connection: Connection, tokens: Tokens): void {
+export function renewTokens(
+  connection: Connection,
+  tokens: Tokens,
+  address: Address | undefined,
+): void {
   async function renew(welcome: Welcome, alive: AbortSignal): Promise<void> {
     let { expiresAt } = welcome;
     for (;;) {
@@ -22,7 +26,8 @@ export function renewTokens(connection: Connection, tokens: Tokens): void {
       const before = expiresAt;
       await connection.withRetries(alive, async () => {
         const token = await tokens.get();
-        if (token !== tokens.accepted) ({ expiresAt } = await refresh(connection, tokens, token));
+        if (token !== tokens.accepted)
+          ({ expiresAt } = await refresh(connection, tokens, address, token));
       });
       // Providers' SDKs give their cached token until seconds remain, so ask again as time runs out.
       if (expiresAt <= before && left < LAST_TRY_MS) return;
@@ -47,20 +52,11 @@ export function requestTokens(
 ): () => Promise<string> {
   let first: string | undefined;
 
-  /** Without a connection, the nearest test is a route that refuses other users. */
-  async function confirm(token: string, user: string): Promise<void> {
-    const url = urlOf(address, `/api/users/${encodeURIComponent(user)}/connections`);
-    const headers = { Authorization: `Bearer ${token}` };
-    await send(url, { headers }).then(readJson, (error: KitError) => {
-      throw error.code === "forbidden" ? tokens.refuseOtherUser() : error;
-    });
-  }
-
   return async () => {
     const token = await tokens.get();
     if (isReissue(token, tokens.accepted ?? (first ??= token))) return token;
-    if (connection.alive) await refresh(connection, tokens, token);
-    else if (connection.welcome) await confirm(token, connection.welcome.user);
+    if (connection.alive) await refresh(connection, tokens, address, token);
+    else if (connection.welcome) await confirm(tokens, address, token, connection.welcome.user);
     else if (subjectOf(token) === undefined) {
       throw new KitError("unavailable", "Connect first: the new token does not say whose it is.");
     }
@@ -71,16 +67,37 @@ export function requestTokens(
 async function refresh(
   connection: Connection,
   tokens: Tokens,
+  address: Address | undefined,
   token: string,
 ): Promise<{ expiresAt: number }> {
   try {
     const answer = await connection.ask<{ expiresAt: number }>("refresh", { token });
-    tokens.accepted = token;
+    tokens.accepted = tokens.offered = token;
     return answer;
   } catch (cause) {
     const error = toKitError(cause);
-    throw error.code === "forbidden" && error.message.includes("another user")
-      ? tokens.refuseOtherUser()
-      : error;
+    if (error.code !== "forbidden") throw error;
+    if (error.field === "token") throw tokens.refuseOtherUser();
+    // A node of release 2 names no field.
+    await confirm(tokens, address, token, connection.welcome!.user);
+    throw error;
   }
+}
+
+/** Asks by HTTP whether a token is this user's. The nearest test is a route that refuses others. */
+async function confirm(
+  tokens: Tokens,
+  address: Address | undefined,
+  token: string,
+  user: string,
+): Promise<void> {
+  const headers = { Authorization: `Bearer ${token}` };
+  const get = (path: string): Promise<unknown> =>
+    send(urlOf(address, path), { headers }).then(readJson);
+  await get(`/api/users/${encodeURIComponent(user)}/connections`).catch(async (error: KitError) => {
+    if (error.code !== "forbidden") throw error;
+    // Anyone may read this, so it fails only if the app's `identify` refuses the token itself.
+    await get("/api/history?topic=all&limit=1");
+    throw tokens.refuseOtherUser();
+  });
 }

@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { createSession } from "./index.js";
-import { reaches, startNode } from "../../testing/client/rig.js";
+import { startNode } from "../../testing/client/rig.js";
 
 const accounts = { verify: (id: string) => ({ id }), find: (id: string) => ({ id }) };
 
@@ -46,7 +46,9 @@ test.each<[string, Ending]>([
 test("the end of an earlier sign-in leaves a later one alone", async () => {
   const { session, otter, post } = await signIn();
   const { token } = await session.signIn("otter", "password");
+  const statuses: string[] = [];
+  otter.state.watch(({ status }) => statuses.push(status));
   await post("logout");
-  await reaches(otter, "closed");
+  await expect.poll(() => statuses).toEqual(["closed", "connecting", "connected"]);
   expect(await session.token(undefined)).toBe(token);
 });

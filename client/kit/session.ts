@@ -1,7 +1,7 @@
 import { KitError } from "../../protocol/kit/errors.js";
 import type { SignIn } from "../../protocol/kit/wire.js";
 import { addressOf, urlOf } from "./address.js";
-import { claimsOf } from "./claims.js";
+import { signInOf } from "./claims.js";
 import { readJson, send } from "./http.js";
 import { isTransient, toKitError } from "./retry.js";
 import { createObservable, type Observable } from "./observable.js";
@@ -43,7 +43,7 @@ export function createSession({ url }: { url?: string } = {}): Session {
   const inBrowser = typeof document !== "undefined" && globalThis.origin !== "null";
   const otherTabs =
     inBrowser && globalThis.BroadcastChannel ? new BroadcastChannel(NAME) : undefined;
-  let held: string | undefined;
+  const held = createObservable<string | undefined>(undefined);
   let ways = { login: true, guests: false };
   let queue: Promise<unknown> = Promise.resolve();
 
@@ -63,19 +63,19 @@ export function createSession({ url }: { url?: string } = {}): Session {
 
   function enter(signIn: SignIn): SignIn {
     const { token, user, name, roles } = signIn;
-    held = token;
+    held.set(token);
     state.set({ status: "signed-in", user, name, roles });
     return signIn;
   }
 
   function leave(): void {
-    held = undefined;
+    held.set(undefined);
     state.set({ status: "signed-out", ...ways });
   }
 
   /** The sign-in is over. The other tabs share it, and may have no connection to tell them. */
   function end(): void {
-    const wasSignedIn = held !== undefined;
+    const wasSignedIn = held.get() !== undefined;
     leave();
     if (wasSignedIn) otherTabs?.postMessage(null);
   }
@@ -114,15 +114,17 @@ export function createSession({ url }: { url?: string } = {}): Session {
 
   const token: TokenSource = (stale) =>
     inTurn(async () => {
-      const next = held !== undefined && held !== stale ? held : await refresh();
+      const present = held.get();
+      const next = present !== undefined && present !== stale ? present : await refresh();
       if (next === undefined) throw new KitError("unauthenticated", "You are not signed in.");
       return next;
     });
+  token.newest = held;
   // In turn, or a refresh that is under way would sign in again. Late news of an earlier sign-in
   // must not end this one.
   token.onRevoked = (revoked): void =>
     void inTurn(() => {
-      if (claimsOf(revoked).signIn === claimsOf(held).signIn) end();
+      if (signInOf(revoked) === signInOf(held.get())) end();
       return Promise.resolve();
     });
 

@@ -1,6 +1,6 @@
 import { KitError } from "../../protocol/kit/errors.js";
-import { subjectOf } from "./claims.js";
-import { isolate } from "./observable.js";
+import { signInOf, subjectOf } from "./claims.js";
+import { isolate, type Observable } from "./observable.js";
 
 /**
  * Gives an access token. It is called for the first connection, and whenever the last token, which
@@ -11,12 +11,14 @@ export interface TokenSource {
   (stale: string | undefined): string | Promise<string>;
   /** Hears that the server has revoked one of its tokens, or ended that token's sign-in. */
   onRevoked?: (token: string) => void;
+  /** A session's present token, by which its clients learn of a new sign-in. */
+  newest?: Observable<string | undefined>;
 }
 
 type MaybeToken = string | null | undefined;
 
 /** The same, but like a provider's SDK it may give nothing when nobody is signed in. */
-export interface TokenGetter extends Pick<TokenSource, "onRevoked"> {
+export interface TokenGetter extends Pick<TokenSource, "onRevoked" | "newest"> {
   (stale: string | undefined): MaybeToken | Promise<MaybeToken>;
 }
 
@@ -26,6 +28,8 @@ const RENEW_AHEAD_MS = 60_000;
 export class Tokens {
   /** The newest token that the server took as this client's user's. */
   accepted?: string;
+  /** The token of the newest handshake, or the one that has taken its place since. */
+  offered?: string;
 
   readonly #source: TokenGetter;
   readonly #close: (error: KitError) => void;
@@ -37,21 +41,31 @@ export class Tokens {
     this.#close = close;
   }
 
+  get newest(): TokenSource["newest"] {
+    return this.#source.newest;
+  }
+
   async get(): Promise<string> {
+    const newest = this.newest?.get();
+    if (newest && signInOf(newest) !== signInOf(this.#held?.token)) this.discard();
     if (this.#held && Date.now() < this.#held.renewAt) return this.#held.token;
     const token = await this.#source(this.#held?.token);
     if (!token) throw new KitError("unauthenticated", "The token function gave no token.");
-    const sub = subjectOf(token);
-    this.#subject ??= sub;
-    if (sub !== undefined && sub !== this.#subject) throw this.refuseOtherUser();
+    this.#subject ??= subjectOf(token);
+    if (this.isOtherUsers(token)) throw this.refuseOtherUser();
     this.#held = { token, renewAt: Infinity };
     return token;
+  }
+
+  isOtherUsers(token: string): boolean {
+    const sub = subjectOf(token);
+    return sub !== undefined && sub !== (this.#subject ?? sub);
   }
 
   /** Closes the client: going on would send what one user asked for in another's name. */
   refuseOtherUser(): KitError {
     const message = "The token is now another user's. Create a new client for that user.";
-    const error = new KitError("forbidden", message);
+    const error = new KitError("forbidden", message, { field: "token" });
     this.discard();
     this.#close(error);
     return error;
@@ -69,6 +83,7 @@ export class Tokens {
   }
 
   reportRevoked(token: string | undefined): void {
+    this.discard();
     if (token) isolate(() => this.#source.onRevoked?.(token));
   }
 }
