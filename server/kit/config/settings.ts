@@ -118,6 +118,9 @@ export const identitySettings = z.object({
     .describe(
       "The claim that names the user in a provider's token, and in a secret-signed one without `sub`.",
     ),
+  JWT_BACKDATED_SECONDS: count(0)
+    .default(0)
+    .describe("How far back the provider dates a new token's `iat`, which revocations go by."),
   ACCESS_TOKEN_SECONDS: count(1).default(900).describe("The life of a token that the kit issues."),
   REFRESH_GRACE_SECONDS: count(1)
     .default(10)

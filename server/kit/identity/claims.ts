@@ -7,10 +7,11 @@ const CLOCK_SKEW_SECONDS = 30;
 /** As seconds this is the year 5138; as milliseconds, 1973. */
 const LOOKS_LIKE_MILLISECONDS = 1e11;
 
-/** Checks `exp`, `iat` and `nbf`. */
+/** Checks `exp`, `iat` and `nbf`. The issuer sets `iat` to `backdated` seconds before the true time. */
 export function checkTimes(
   claims: Claims,
   maxSeconds: number,
+  backdated = 0,
 ): { expiresAt: number; issued: number } {
   const now = Date.now() / 1000;
   const [exp, iat, nbf] = ["exp", "iat", "nbf"].map((name) => timeOf(claims, name));
@@ -19,10 +20,17 @@ export function checkTimes(
   if (Math.max(iat ?? 0, nbf ?? 0) > now + CLOCK_SKEW_SECONDS) {
     throw badToken("is not valid yet: its iat or nbf is in the future. Check the issuer's clock");
   }
+  const issued = iat === undefined ? 0 : iat + backdated;
+  // Or a setting that is too high would let revoked tokens in, unnoticed.
+  if (issued > now + CLOCK_SKEW_SECONDS) {
+    throw badToken(
+      `is not dated ${backdated} seconds back, as JWT_BACKDATED_SECONDS says. Lower that`,
+    );
+  }
   if (exp - (iat ?? now) > maxSeconds) {
     throw badToken(`lives longer than the ${maxSeconds} seconds of MAX_TOKEN_SECONDS`);
   }
-  return { expiresAt: Math.round(exp * 1000), issued: Math.round((iat ?? 0) * 1e6) };
+  return { expiresAt: Math.round(exp * 1000), issued: Math.round(issued * 1e6) };
 }
 
 function timeOf(claims: Claims, name: string): number | undefined {

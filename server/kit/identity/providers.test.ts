@@ -19,7 +19,13 @@ const SHAPES = {
   "Entra ID": [
     "RS256",
     { use: "sig", issuer: "https://login.microsoftonline.com/{tenantid}/v2.0" },
-    (app) => ({ sub: "pairwise", oid: "otter", aud: app, roles: ["service"], name: "Otter" }),
+    (app) => ({
+      sub: "pairwise",
+      oid: "otter",
+      aud: app,
+      roles: ["service"],
+      iat: Date.now() / 1000 - 300,
+    }),
   ],
   Keycloak: ["RS256", SIG, (app) => ({ sub: "otter", aud: "account", azp: app, nbf: 0 })],
   "Better Auth": ["EdDSA", { alg: "EdDSA" }, (app) => ({ sub: "otter", aud: app, name: "" })],
@@ -65,4 +71,34 @@ test("a back end's own claim names the user, and the kit's tokens still pass", a
   expect(await userOf("otter", { user_id: 7 })).toBe("otter");
   // As Supabase's public key, which its legacy secret signs too.
   await expect(userOf(undefined, { role: "anon" })).rejects.toThrow(/JWT_USER_CLAIM/);
+});
+
+/** A provider that dates each token five minutes back, and a user of its who was just revoked. */
+async function revokeAtBackdater(bed, env = {}) {
+  const issuer = await startIssuer(bed);
+  const sign = await issuer.addKey("ES256", "one");
+  const kit = await bed.node({ env: { ...issuer.env, JWT_USER_CLAIM: "sub", ...env } });
+  const issue = (back = 300) => sign({ sub: "otter", iat: Date.now() / 1000 - back });
+  const old = await issue();
+  await kit.revoke("otter");
+  const revokedAt = Date.now();
+  await expect.poll(Date.now).toBeGreaterThan(revokedAt + 1);
+  return { old, issue, sign, enter: (token) => bed.open({ token }).welcome };
+}
+
+test("a new token that is dated before a revocation is refused with the cause", async ({ bed }) => {
+  const { issue, sign, enter } = await revokeAtBackdater(bed);
+  const message = expect.stringMatching(/iat is (29\d|300) s before.*JWT_BACKDATED_SECONDS/);
+  await expect(enter(await issue())).rejects.toMatchObject({ code: "revoked", message });
+  await expect(enter(await sign({ sub: "otter", iat: undefined }))).rejects.toThrow("has no iat");
+});
+
+test("JWT_BACKDATED_SECONDS lets the new token in, and no earlier one", async ({ bed }) => {
+  const earlier = await bed.token("otter", { iat: Math.floor(Date.now() / 1000) - 1 });
+  const { old, issue, enter } = await revokeAtBackdater(bed, { JWT_BACKDATED_SECONDS: "300" });
+  expect(await enter(await issue())).toMatchObject({ user: "otter" });
+  await expect(enter(old)).rejects.toMatchObject({ code: "revoked" });
+  await expect(enter(earlier)).rejects.toMatchObject({ code: "revoked" });
+  // Were this one let in, a wrong setting would go unnoticed and undo revocations.
+  await expect(enter(await issue(0))).rejects.toThrow(/JWT_BACKDATED_SECONDS/);
 });

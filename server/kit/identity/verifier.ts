@@ -65,7 +65,8 @@ export class Verifier {
       known && known.until > performance.now()
         ? { source: known.source, claims: JSON.parse(known.json) as Claims }
         : await this.#prove(token, recurs);
-    const times = checkTimes(claims, this.config.MAX_TOKEN_SECONDS);
+    const backdated = source === "provider" ? this.config.JWT_BACKDATED_SECONDS : 0;
+    const times = checkTimes(claims, this.config.MAX_TOKEN_SECONDS, backdated);
     const { name, roles, tags, signIn } = claims;
     // The kit's own tokens have a `sub`, whatever another issuer calls the user.
     const idClaim = source === "secret" && claims.sub != null ? "sub" : this.config.JWT_USER_CLAIM;

@@ -22,8 +22,18 @@ local function isRevoked(user, issued, signIn)
     or (signIn and redis.call("EXISTS", PREFIX .. "ended:" .. signIn) == 1)
 end
 
-local function refuseRevoked()
-  return refuse("revoked", "This token was revoked. Sign in again.")
+local function refuseRevoked(hint)
+  return refuse("revoked", "This token was revoked. Sign in again." .. (hint or ""))
+end
+
+-- Why signing in again may not help, where the token is another issuer's.
+local function hintAtDate(user, issued)
+  if issued == 0 then
+    return " It has no iat, so it cannot show that it is newer than the revocation."
+  end
+  local seconds = math.floor((lastRevocation(user) - issued) / 1000000)
+  return " Its iat is " .. int(seconds) .. " s before the revocation."
+    .. " If your provider dates new tokens back, set JWT_BACKDATED_SECONDS."
 end
 
 -- `sentAt` is the caller's clock, by which tokens are judged. Redis's counts only if it agrees.
@@ -67,7 +77,7 @@ end
 function operations.check(token)
   local user, issued, signIn, generation = unpack(token)
   if isRevoked(user, issued, signIn) then
-    return refuseRevoked()
+    return refuseRevoked(not signIn and hintAtDate(user, issued))
   end
   -- The token came with a refresh cookie, which has therefore arrived: see sign-ins.lua.
   if generation and tonumber(redis.call("HGET", PREFIX .. "signin:" .. signIn, "unseen")) == generation then
