@@ -64,7 +64,10 @@ export interface Kit<C extends Contract> extends Sender<C> {
   ): Promise<{ token: string; expiresAt: number }>;
   /** Ends the user's connections on every node, and every token issued so far. */
   revoke(user: string): Promise<void>;
-  /** Removes the user's connections from a topic. Change the access rules first, or they can return. */
+  /**
+   * Removes the user's connections from a topic. Change the access rules first, or they can return.
+   * With a tag's topic, the tokens issued so far lose that tag.
+   */
   unsubscribe(user: string, topic: string): Promise<void>;
   /** Resolves when the node is ready, or after 3 seconds if Redis is away: it keeps trying. */
   listen(): Promise<void>;

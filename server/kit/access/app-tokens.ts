@@ -18,8 +18,16 @@ export async function signAppToken(
     const message = `seconds must be a number above 0 and at most ${config.MAX_TOKEN_SECONDS} (MAX_TOKEN_SECONDS).`;
     throw new KitError("invalid", message, { field: "seconds" });
   }
+  const readAt = Date.now();
   const { id, ...claims }: User = toUser(account, "id");
   // By `iat`, a token could seem older than a revocation that came just before it.
   const issued = (await store.call("lastRevocation", id)) + 1;
-  return signToken(config, { ...claims, user: id, seconds, signIn: SIGN_IN, grant: [0, issued] });
+  return signToken(config, {
+    ...claims,
+    user: id,
+    seconds,
+    readAt,
+    signIn: SIGN_IN,
+    grant: [0, issued],
+  });
 }

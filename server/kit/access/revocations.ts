@@ -1,10 +1,11 @@
 import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { KitError } from "../../../protocol/kit/errors.js";
+import { ALL, PRESENCE_PREFIX, userTopic } from "../../../protocol/kit/topics.js";
 import type { Message } from "../../../protocol/kit/wire.js";
 import type { Config } from "../config/settings.js";
 import type { ControlLog } from "../delivery/control-log.js";
-import { tokenKey, type Identity } from "../identity/user.js";
+import { dropTag, tokenKey, type Identity } from "../identity/user.js";
 import type { Partitioned } from "../redis/partitions.js";
 import type { Store } from "../redis/store.js";
 import type { Stores } from "../redis/stores.js";
@@ -84,11 +85,17 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     return this.#bearers.get(user)?.size ?? 0;
   }
 
-  /** Rejects with `revoked`, if it is. */
+  /** Rejects with `revoked`, if it is. Takes away each tag whose topic the user was removed from since. */
   async check(identity: Identity): Promise<void> {
     // Any partition can tell, but the kit's own sign-ins also want to learn that their token arrived.
     const preferred = identity.signIn ? this.stores.home : undefined;
-    await this.stores.reachable(preferred).call("check", tokenKey(identity));
+    const store = this.stores.reachable(preferred);
+    const { user, dated } = identity;
+    const [, lost] = await Promise.all([
+      store.call("check", tokenKey(identity)),
+      Object.keys(user.tags).length > 0 ? store.call("untagged", user.id, dated) : [],
+    ]);
+    for (const topic of lost) dropTag(user, topic);
   }
 
   /** For a bearer that may have missed a revocation or a removal. */
@@ -98,7 +105,7 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
   }
 
   async revoke(user: string): Promise<void> {
-    const keepMs = Math.max(this.config.MAX_TOKEN_SECONDS * 1000, SIGN_IN_MS);
+    const keepMs = this.#keepMs;
     const mark = await this.stores.home.call("revoke", user, Date.now() * 1000, keepMs);
     await this.#spread((store) => store.call("copyRevocation", user, mark, keepMs), "revoke", {
       user,
@@ -133,15 +140,26 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     }
   }
 
-  async unsubscribe(removal: { user: string; topic: string }): Promise<void> {
+  async unsubscribe({ user, topic }: { user: string; topic: string }): Promise<void> {
+    assertRemovable(user, topic);
+    const mark = Date.now() * 1000;
+    // No rule is asked about a tag's topic, so the tokens that exist must lose the tag.
+    const copying = (topic.startsWith("tag:") ? this.stores.all : []).map((store) =>
+      store.call("untag", user, topic, mark, this.#keepMs),
+    );
+    await Promise.allSettled(copying);
     // Plain emits to the topic's room take their order from the first partition.
-    const stores = new Set([this.stores.ofTopic(removal.topic), this.stores.home]);
-    await announce([...stores], "unsubscribe", removal);
+    const stores = new Set([this.stores.ofTopic(topic), this.stores.home]);
+    await Promise.all([announce([...stores], "unsubscribe", { user, topic, mark }), ...copying]);
   }
 
   /** Tells the node that is this owner to drain. */
   async orderDrain(owner: string): Promise<void> {
     await announce([this.stores.home], "drain", { owner });
+  }
+
+  get #keepMs(): number {
+    return Math.max(this.config.MAX_TOKEN_SECONDS * 1000, SIGN_IN_MS);
   }
 
   /**
@@ -166,8 +184,10 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
       if (event === "drain") this.emit("drain", owner);
       const isUserUnknown = event === "logout" && user === undefined;
       for (const bearer of isUserUnknown ? this.#all() : (this.#bearers.get(user) ?? [])) {
-        if (event === "unsubscribe") bearer.removeFrom?.(topic);
-        else if (event === "revoke" && bearer.identity.issued <= mark) {
+        if (event === "unsubscribe") {
+          if (bearer.identity.dated <= mark) dropTag(bearer.identity.user, topic);
+          bearer.removeFrom?.(topic);
+        } else if (event === "revoke" && bearer.identity.issued <= mark) {
           bearer.expel(new KitError("revoked", "This token was revoked. Sign in again."));
         } else if (event === "logout" && bearer.identity.signIn === signIn) {
           bearer.expel(new KitError("revoked", "This sign-in has ended."));
@@ -201,6 +221,21 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
   *#all(): Iterable<Bearer> {
     for (const bearers of this.#bearers.values()) yield* bearers;
   }
+}
+
+/** Refuses a removal that no rule could uphold, as none is asked. */
+function assertRemovable(user: string, topic: string): void {
+  let subject = topic;
+  while (subject.startsWith(PRESENCE_PREFIX)) subject = subject.slice(PRESENCE_PREFIX.length);
+  let advice: string | undefined;
+  if (subject === ALL || subject === userTopic(user)) {
+    advice = "Revoke the user, or publish to a topic that the access rules guard.";
+  } else if (subject !== topic && subject.startsWith("tag:")) {
+    advice = `Remove them from ${JSON.stringify(subject)}, which covers its presence.`;
+  }
+  if (!advice) return;
+  const message = `The user's token would let them back into ${JSON.stringify(topic)}. ${advice}`;
+  throw new KitError("invalid", message, { field: "topic" });
 }
 
 function announce(stores: readonly Store[], event: string, data: object): Promise<null[]> {

@@ -50,7 +50,7 @@ export class SignIns {
   }
 
   /** Guests are counted by their address, as each has an id of its own. */
-  async start(account: Account, guestAddress?: string): Promise<Granted> {
+  async start(account: Account, readAt: number, guestAddress?: string): Promise<Granted> {
     const user = toUser(account);
     const isGuest = guestAddress !== undefined;
     // A guest has one sign-in and no list of its own, so a revocation finds it by name.
@@ -58,7 +58,7 @@ export class SignIns {
     const group = isGuest ? `address:${guestAddress}` : `user:${user.id}`;
     const terms = this.#terms(isGuest);
     const issued = await this.store.call("signIn", id, user.id, isGuest, group, terms);
-    return this.#grant(user, id, 1, issued);
+    return this.#grant(user, id, 1, issued, readAt);
   }
 
   /** A browser that is a guest already stays the same one. */
@@ -70,7 +70,7 @@ export class SignIns {
     } catch (error) {
       if ((error as KitError).code === "unavailable") throw error;
     }
-    return this.start(guest(`guest-${randomBytes(8).toString("hex")}`), address);
+    return this.start(guest(`guest-${randomBytes(8).toString("hex")}`), Date.now(), address);
   }
 
   async refresh(cookie: string | undefined): Promise<Granted> {
@@ -79,6 +79,7 @@ export class SignIns {
       throw new KitError("unauthenticated", "There is no valid refresh cookie. Sign in.");
     // The account first: if its database is down, the cookie must not have been used up.
     const [userId, isGuest] = await this.store.call("signedIn", id);
+    const readAt = Date.now();
     const account = await this.#find(userId, isGuest === 1);
     if (!account) {
       await this.end(cookie);
@@ -91,7 +92,7 @@ export class SignIns {
         if (error.code === "revoked") await this.end(cookie).catch(() => {});
         throw error;
       });
-    return this.#grant(toUser(account), id, next, issued);
+    return this.#grant(toUser(account), id, next, issued, readAt);
   }
 
   async end(cookie: string | undefined): Promise<void> {
@@ -113,9 +114,16 @@ export class SignIns {
     return callHook("accounts.find", () => this.accounts?.find(id));
   }
 
-  async #grant(user: User, signIn: string, generation: number, issued: number): Promise<Granted> {
+  /** Dated before the account was read, or it could bring back a tag that was removed meanwhile. */
+  async #grant(
+    user: User,
+    signIn: string,
+    generation: number,
+    issued: number,
+    readAt: number,
+  ): Promise<Granted> {
     const { id, name, roles, tags } = user;
-    const request = { user: id, name, roles, tags, signIn, grant: [generation, issued] };
+    const request = { user: id, name, roles, tags, readAt, signIn, grant: [generation, issued] };
     const text = `${signIn}.${generation}`;
     return {
       answer: { ...(await signToken(this.config, request)), user: id, name, roles },

@@ -61,11 +61,12 @@ export function addAuthRoutes(api: Router, deps: AuthRouteDeps, accounts?: Accou
       const { username, password } = parse(loginRequest, request.body);
       const granted = await revocations.unlessRevoked(
         async () => {
+          const readAt = Date.now();
           const account = await loginLimits.run(request, username, () =>
             callHook("accounts.verify", () => accounts.verify(username, password)),
           );
           if (!account) throw new KitError("unauthenticated", "The name or the password is wrong.");
-          return signIns.start(account);
+          return signIns.start(account, readAt);
         },
         ({ answer }) => answer.user,
       );

@@ -41,7 +41,8 @@ export function addMessageRoutes(api: Router, deps: MessageRouteDeps): void {
     const json = await quotas.read(user, async () => JSON.stringify(await read()));
     // The answer may hold what was published after this user's revocation or removal.
     if (rightsMayHaveChanged(revocations, response)) {
-      await Promise.all([revocations.check(identityOf(response)), rules.subscribe(user, topic)]);
+      await revocations.check(identityOf(response));
+      await rules.subscribe(user, topic);
     }
     response.type("json").send(json);
   }

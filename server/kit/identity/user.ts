@@ -28,6 +28,8 @@ export interface Identity {
   expiresAt: number;
   /** A revocation at or after this covers it: `iat` in microseconds, or see revocation.lua. */
   issued: number;
+  /** When its tags were true, in microseconds. A removal at or after this takes one away. */
+  dated: number;
   /** The sign-in that the kit issued it for. */
   signIn?: string;
   /** Of the refresh cookie that it came with. */
@@ -75,6 +77,13 @@ export function toUser(given: unknown, idClaim = "sub"): User {
 /** The topics that a user's connections get without asking. */
 export function ownTopics(user: User): string[] {
   return [userTopic(user.id), ...new Set(tagTopics(user)), ALL];
+}
+
+/** Takes away the tag that gives this topic. In place, as sockets and requests hold the same user. */
+export function dropTag({ tags }: User, topic: string): void {
+  for (const [key, values] of Object.entries(tags)) {
+    tags[key] = values.filter((value) => tagTopic(key, value) !== topic);
+  }
 }
 
 export function isService(user: User): boolean {

@@ -84,9 +84,10 @@ export class Verifier {
     }
     const isOurs =
       source === "secret" && typeof signIn === "string" && /^[\w-]{1,64}$/.test(signIn);
-    if (isOurs) return { user, ...times, signIn, ...grantOf(claims) };
     // Whatever its issuer's clock says, it exists by now, and a revocation from now on covers it.
-    return { user, ...times, issued: Math.min(times.issued, (Date.now() + 1) * 1000) };
+    const dated = Math.min(times.issued, (Date.now() + 1) * 1000);
+    if (isOurs) return { user, ...times, dated, signIn, ...grantOf(claims) };
+    return { user, ...times, dated, issued: dated };
   }
 
   async #prove(token: string, remember: boolean): Promise<{ source: Source; claims: Claims }> {

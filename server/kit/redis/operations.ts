@@ -154,6 +154,8 @@ export interface Operations {
   revoke(user: string, sentAt: number, keepMs: number): number;
   lastRevocation(user: string): number;
   copyRevocation(user: string, revoked: number, keepMs: number): null;
+  untag(user: string, topic: string, mark: number, keepMs: number): null;
+  untagged(user: string, dated: number): string[];
   copyLogout(signIn: string, keepMs: number): null;
   control(event: string, json: string): null;
   signIn(id: string, user: string, isGuest: boolean, group: string, terms: SignInTerms): number;
@@ -198,6 +200,7 @@ export const TRAITS: { [Name in Operation]?: Traits } = {
   finishCall: DURABLE,
   revoke: DURABLE,
   copyRevocation: DURABLE,
+  untag: DURABLE,
   copyLogout: DURABLE,
   control: DURABLE,
   signOut: DURABLE,

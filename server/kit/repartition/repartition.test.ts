@@ -82,11 +82,14 @@ test("commands keep their ids and their order", async ({ bed }) => {
   expect(await bed.redis.zcard(`${bed.prefix}deadlines`)).toBe(sent.length);
 });
 
-test("revocations and logouts reach every partition, and sign-ins go on", async ({ bed }) => {
+test("revocations, logouts and lost tags reach every partition, and sign-ins go on", async ({
+  bed,
+}) => {
   bed.env.ALLOW_GUESTS = "1";
   const node = await bed.node();
   const users = range(6).map((n) => `lynx${n}`);
   for (const user of users) await node.revoke(user);
+  for (const user of users) await node.unsubscribe(`${user}c`, "tag:team:a");
   await bed.redis.set(`${bed.prefix}ended:s0`, "", "PX", 60_000);
   let answer = await bed.http("/api/auth/guest", { method: "POST", token: "" });
   const { user: guest } = answer.body;
@@ -96,6 +99,10 @@ test("revocations and logouts reach every partition, and sign-ins go on", async 
     for (const user of users) {
       const old = { claims: { iat: Date.now() / 1000 - 60 } };
       await expect(bed.connect(user, old)).rejects.toMatchObject({ code: "revoked" });
+      const tagged = await bed.connect(`${user}c`, {
+        claims: { ...old.claims, tags: { team: "a" } },
+      });
+      expect((await tagged.welcome).topics).toEqual([`user:${user}c`, "all"]);
       await expect(bed.connect(`${user}b`, { claims: { signIn: "s0" } })).rejects.toMatchObject({
         code: "revoked",
       });

@@ -1,4 +1,4 @@
-import type { Command, Partition } from "./partition.js";
+import { PAGE, type Command, type Partition } from "./partition.js";
 
 interface Entry {
   name: string;
@@ -6,7 +6,7 @@ interface Entry {
   ttl: number;
 }
 
-/** Copies revocations and logouts to every partition, as any of them may check a token. */
+/** Copies revocations, logouts and lost tags to every partition, as any of them may check a token. */
 export class RevocationCopier {
   /** Most are in every source, and need to be copied from one only. */
   readonly #copied = new Map<string, string>();
@@ -14,6 +14,9 @@ export class RevocationCopier {
   constructor(private readonly targets: readonly Partition[]) {}
 
   async copy(from: Partition, names: string[]): Promise<void> {
+    await Promise.all(
+      names.filter((name) => name.startsWith("untagged:")).map((name) => this.#merge(from, name)),
+    );
     const found = await Promise.all(
       names.filter((name) => /^(revoked|ended):/.test(name)).map((name) => read(from, name)),
     );
@@ -21,6 +24,31 @@ export class RevocationCopier {
     if (entries.length === 0) return;
     await Promise.all(this.targets.map((to) => store(to, entries)));
     for (const { name, value } of entries) this.#copied.set(name, value);
+  }
+
+  async #merge(from: Partition, name: string): Promise<void> {
+    const key = from.key(name);
+    const [flat, ttl] = await Promise.all([
+      from.client.zrange(key, "0", "-1", "WITHSCORES"),
+      from.client.pttl(key),
+    ]);
+    const value = JSON.stringify(flat);
+    if (flat.length === 0 || ttl <= 0 || this.#copied.get(name) === value) return;
+    // Reversed, each mark comes before its topic.
+    flat.reverse();
+    const merging = this.targets.map(async (to) => {
+      const target = to.key(name);
+      const commands: Command[] = [];
+      for (let at = 0; at < flat.length; at += 2 * PAGE) {
+        commands.push(["ZADD", target, "GT", ...flat.slice(at, at + 2 * PAGE)]);
+      }
+      await to.write([
+        ...commands,
+        ["PEXPIRE", target, Math.max(ttl, await to.client.pttl(target))],
+      ]);
+    });
+    await Promise.all(merging);
+    this.#copied.set(name, value);
   }
 }
 

@@ -2,6 +2,7 @@
 --
 -- revoked:<user>  string: when the user was last revoked, in microseconds. It only rises.
 -- ended:<signIn>  string: its user, if known. This sign-in is over; kept while its tokens live
+-- untagged:<user> sorted set: tags' topics, by when the user was last removed, in microseconds
 --
 -- token  [user, issued, signIn, generation]. The last two are false unless the kit issued it, and
 --        then `issued` is just after the last revocation before it, so that no clock matters.
@@ -68,6 +69,18 @@ end
 
 function operations.copyLogout(signIn, keepMs)
   redis.call("SET", PREFIX .. "ended:" .. signIn, "", "PX", int(keepMs))
+end
+
+function operations.untag(user, topic, mark, keepMs)
+  local key = PREFIX .. "untagged:" .. user
+  redis.call("ZADD", key, "GT", int(mark), topic)
+  redis.call("ZREMRANGEBYSCORE", key, "-inf", int(mark - keepMs * 1000))
+  redis.call("PEXPIRE", key, int(keepMs))
+end
+
+-- The topics whose tags a token of this date has lost.
+function operations.untagged(user, dated)
+  return redis.call("ZRANGEBYSCORE", PREFIX .. "untagged:" .. user, int(dated), "+inf")
 end
 
 function operations.control(event, json)
