@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isFinal, type CommandDelivery } from "../../../protocol/kit/wire.js";
 import { claimOf, type Claims } from "../leases/claims.js";
 import type { Config } from "../config/settings.js";
+import { Unfollower } from "../delivery/unfollower.js";
 import type { User } from "../identity/user.js";
 import type { Feed } from "../redis/feed.js";
 import type { Store } from "../redis/store.js";
@@ -43,6 +44,7 @@ export class Dispatcher {
   readonly #destinations = new Map<string, Destination>();
   /** The latest handover of each command that a device here holds. */
   readonly #held = new Map<string, { destination: Destination; at: number }>();
+  readonly #unfollower: Unfollower;
 
   constructor(
     private readonly config: Config,
@@ -52,6 +54,11 @@ export class Dispatcher {
     feed: Feed,
     stopped: AbortSignal,
   ) {
+    this.#unfollower = new Unfollower(
+      (ids) => store.call("stopServing", ids),
+      (id) => this.#destinations.has(id),
+      stopped,
+    );
     const recheck = setInterval(() => {
       const old = performance.now() - RECHECK_MS;
       for (const [id, { at }] of this.#held) if (at < old) void this.#checkHeld(id);
@@ -60,7 +67,7 @@ export class Dispatcher {
     feed.on("queued", (id) => {
       const destination = this.#destinations.get(id);
       if (destination) this.#wake(destination);
-      else this.#stopServing(id);
+      else this.#unfollower.add(id);
     });
     feed.on("status", (_version, status) => {
       if (isFinal(status)) this.settle(status.id);
@@ -97,7 +104,7 @@ export class Dispatcher {
     destination.devices.delete(device);
     if (destination.devices.size === 0) {
       this.#destinations.delete(destination.id);
-      this.#stopServing(destination.id);
+      this.#unfollower.add(destination.id);
     }
     for (const id of slots.held.keys()) {
       if (![...destination.devices.values()].some(({ held }) => held.has(id)))
@@ -133,11 +140,6 @@ export class Dispatcher {
     } catch {
       this.claims.markStale();
     }
-  }
-
-  /** If this fails, the destination's next command brings another try. */
-  #stopServing(destination: string): void {
-    this.store.call("stopServing", destination).catch(() => {});
   }
 
   #wake(destination: Destination): void {

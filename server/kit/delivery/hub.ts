@@ -13,6 +13,7 @@ import { addToBatches } from "./live-batch.js";
 import { CONTROL_TOPIC } from "./reserved.js";
 import type { Delivery, LiveBatch, Start } from "./subscription-state.js";
 import { Subscription, type Subscriber } from "./subscription.js";
+import { Unfollower } from "./unfollower.js";
 
 const MAX_BATCH_BYTES = 64 * 1024;
 /** Reading renews a quiet topic's position, and the cursor of an empty one. */
@@ -25,6 +26,7 @@ export class Hub {
   #heard = new Map<string, LiveBatch[]>();
   #signals = new Map<string, EncodedSignals[]>();
   readonly #catchUp: CatchUp;
+  readonly #unfollower: Unfollower;
   readonly #batchBytes: number;
 
   constructor(
@@ -39,6 +41,11 @@ export class Hub {
     this.#batchBytes = Math.min(MAX_BATCH_BYTES, Math.ceil(config.MAX_BUFFER_BYTES / 16));
     this.#catchUp = new CatchUp(this.#batchBytes * 4, (start, readers) =>
       this.#read(start, readers),
+    );
+    this.#unfollower = new Unfollower(
+      (topics) => store.call("unfollow", topics),
+      (topic) => this.#topics.has(topic),
+      stopped,
     );
     feed.on("published", (messages, epoch, time) => this.#collect(messages, epoch, time));
     feed.on("signal", (signal) => this.#collectSignal(signal));
@@ -72,24 +79,18 @@ export class Hub {
     const subscriptions = this.#topics.get(topic);
     if (subscriptions?.delete(subscription) && subscriptions.size === 0) {
       this.#topics.delete(topic);
-      this.#unfollow(topic);
+      this.#unfollower.add(topic);
     }
     this.#catchUp.remove(subscription);
     subscription.close();
     subscription.endWaits();
   }
 
-  /** If this fails, the topic's next message brings another try. */
-  #unfollow(topic: string): void {
-    this.store.call("unfollow", topic).catch(() => {});
-  }
-
   #collect(messages: Published[], epoch: number, time: number): void {
-    let unwanted: Set<string> | undefined;
     for (const published of messages) {
       const topic = published[0];
       if (!this.#topics.has(topic)) {
-        if (topic !== CONTROL_TOPIC) (unwanted ??= new Set()).add(topic);
+        if (topic !== CONTROL_TOPIC) this.#unfollower.add(topic);
         continue;
       }
       this.#sendSoon();
@@ -97,7 +98,6 @@ export class Hub {
       if (!batches) this.#heard.set(topic, (batches = []));
       addToBatches(batches, published, epoch, time, this.#batchBytes);
     }
-    unwanted?.forEach((topic) => this.#unfollow(topic));
   }
 
   #collectSignal(signal: Signal): void {

@@ -80,7 +80,7 @@ export interface Operations {
     topic: string,
     query: PageSize & { to?: Position },
   ): [...PageAnswer, seqBefore: number, timeBefore: string];
-  unfollow(topic: string): null;
+  unfollow(topics: string[]): null;
   relay(fields: string[]): string;
   barrier(): null;
 
@@ -123,7 +123,7 @@ export interface Operations {
     bytes: number,
   ): [deliveries: [json: string, schema: string | null][], stillWaiting: number];
   reply(id: string, state: string, detail: string, payer: Payer): null;
-  stopServing(destination: string): null;
+  stopServing(destinations: string[]): null;
 
   beginCall(
     identity: string,

@@ -77,16 +77,23 @@ local function follow(name)
   end
 end
 
-function operations.unfollow(name)
+local function unfollow(kind, names)
   local feed = feedOf(request.owner)
   -- A run that its caller gave up on can arrive after a later one, which may have followed again.
-  if feed and feed.ownRun <= request.number then
-    dropFollowers(name, function(owner) return owner == request.owner end)
+  if feed and feed.ownRun > request.number then
+    return
+  end
+  for _, name in ipairs(names) do
+    dropFollowers(kind .. name, function(owner) return owner == request.owner end)
   end
 end
 
-function operations.stopServing(destination)
-  operations.unfollow(QUEUE .. destination)
+function operations.unfollow(topics)
+  unfollow("", topics)
+end
+
+function operations.stopServing(destinations)
+  unfollow(QUEUE, destinations)
 end
 
 -- Closes the feeds of owners without a lease. What they followed goes a little with each call.

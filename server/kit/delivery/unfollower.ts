@@ -1,0 +1,51 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
+const NAMES_PER_CALL = 500;
+const RETRY_MS = 250;
+/** Past this, a name stays followed until its next message, or the end of this node. */
+const MAX_WAITING = 1_000_000;
+
+/**
+ * Tells Redis what this node follows no longer. With one call under way at a time, a crowd that
+ * leaves cannot fill the store's queue, and a call that fails is made again.
+ */
+export class Unfollower {
+  readonly #waiting = new Set<string>();
+  #isSending = false;
+
+  constructor(
+    private readonly send: (names: string[]) => Promise<unknown>,
+    /** Asked just before each call, as a name may be followed again while it waits. */
+    private readonly isWanted: (name: string) => boolean,
+    private readonly stopped: AbortSignal,
+  ) {}
+
+  add(name: string): void {
+    if (this.#waiting.size < MAX_WAITING) this.#waiting.add(name);
+    if (!this.#isSending) void this.#sendAll();
+  }
+
+  async #sendAll(): Promise<void> {
+    this.#isSending = true;
+    // What a stopped node followed goes with its lease.
+    while (this.#waiting.size > 0 && !this.stopped.aborted) {
+      const names = this.#take();
+      try {
+        if (names.length > 0) await this.send(names);
+      } catch {
+        for (const name of names) this.#waiting.add(name);
+        await sleep(RETRY_MS, undefined, { ref: false });
+      }
+    }
+    this.#isSending = false;
+  }
+
+  #take(): string[] {
+    const names: string[] = [];
+    for (const name of this.#waiting) {
+      this.#waiting.delete(name);
+      if (!this.isWanted(name) && names.push(name) === NAMES_PER_CALL) break;
+    }
+    return names;
+  }
+}
