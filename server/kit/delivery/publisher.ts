@@ -57,11 +57,7 @@ export class Publisher {
     }
     const receipts = new Map<Draft, Receipt | undefined>();
     const storing = [...parts].map(async ([store, part]) => {
-      const stored = await this.#storeIn(store, part, user, token).catch((error: KitError) => {
-        // It names an entry, so that the sender can go on with the other topics.
-        const field = `${part[0]?.path}topic`;
-        throw new KitError(error.code, error.message, { retryAfter: error.retryAfter, field });
-      });
+      const stored = await this.#storeIn(store, part, user, token);
       part.forEach((draft, index) => receipts.set(draft, stored[index]));
     });
     await Promise.all(storing);
@@ -108,12 +104,25 @@ export class Publisher {
         ? [topic, fields]
         : [topic, fields, JSON.stringify([from, topic, id])];
     });
-    const seqs = await store.call("publish", messages, payerOf(user), token);
+    const seqs = await store
+      .call("publish", messages, payerOf(user), token)
+      .catch((error: KitError) => {
+        throw this.#blame(drafts, error);
+      });
     this.metrics?.publishes.inc(seqs.filter((seq) => seq > 0).length);
     return seqs.map((seq, index) => {
       const id = ids[index] as string;
       return seq > 0 ? { id, seq } : { id, seq: -seq, duplicate: true };
     });
+  }
+
+  /** Names the entry that a partition's refusal is about, so that the sender can go on with the rest. */
+  #blame(drafts: Draft[], error: KitError): KitError {
+    const { code, message, retryAfter } = error;
+    // While one of several partitions is down, its first entry stands for all of its own.
+    const isPartDown = code === "unavailable" && this.stores.all.length > 1;
+    const draft = drafts[isPartDown ? 0 : Number(error.field)];
+    return draft ? new KitError(code, message, { retryAfter, field: `${draft.path}topic` }) : error;
   }
 
   /** Shorter than a UUID, which every subscriber would be sent with every message. */

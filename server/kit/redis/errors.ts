@@ -8,11 +8,16 @@ export function unavailable(cause: string): KitError {
   return new KitError("unavailable", message, { retryAfter: 1 });
 }
 
-/** The refusal of one of the Lua operations, if that is what Redis answered. */
+/**
+ * The refusal of one of the Lua operations, if that is what Redis answered. If it is about one entry
+ * of a list, its `field` is that entry's index.
+ */
 export function refusalIn(answer: string): KitError | undefined {
-  const [, code, text] = /^KIT (\w+) (.*)/.exec(answer) ?? [];
+  const [, code, field, text] = /^KIT (\w+)(?:@(\d+))? (.*)/.exec(answer) ?? [];
   if (!code || !text) return;
-  return code === "unavailable" ? unavailable(text) : new KitError(code as ErrorCode, text);
+  return code === "unavailable"
+    ? unavailable(text)
+    : new KitError(code as ErrorCode, text, { field });
 }
 
 /** Why this process must not touch what Redis holds, if that is what Redis answered. */

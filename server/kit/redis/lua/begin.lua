@@ -31,9 +31,9 @@ local function int(number)
   return text
 end
 
--- An answer that store.ts turns into a KitError.
-local function refuse(code, message)
-  return { err = "KIT " .. code .. " " .. message }
+-- An answer that errors.ts turns into a KitError. `entry` says which of a list is at fault, from 1.
+local function refuse(code, message, entry)
+  return { err = "KIT " .. code .. (entry and "@" .. entry - 1 or "") .. " " .. message }
 end
 
 -- Tells nodes of something that is not kept. `owners` lists them, with spaces between.

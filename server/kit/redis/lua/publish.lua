@@ -10,17 +10,17 @@
 -- From topic.lua: append, loadTopic
 -- From repeats.lua: findRepeat, rememberId
 
-local function mayStore(payer, messages)
+-- The index of the first message that its payer has no room for, if any.
+local function firstOverQuota(payer, messages)
   local isOver = isOverQuota(payer, limits.historyMs)
     or isOverQuota(payer, limits.duplicateMs)
     or isOverQuota(payer, POSITION_TTL)
   -- A refusal would tell the sender of a repeat that the message was not stored.
-  for _, message in ipairs(isOver and messages or {}) do
+  for index, message in ipairs(isOver and messages or {}) do
     if not (message[3] and findRepeat(loadTopic(message[1]), message[2], message[3])) then
-      return false
+      return index
     end
   end
-  return true
 end
 
 function operations.publish(messages, payer, token)
@@ -29,12 +29,14 @@ function operations.publish(messages, payer, token)
     return refusal
   elseif full then
     return refuseFull()
-  elseif payer and not mayStore(payer, messages) then
-    return refuseOverQuota()
   end
-  for _, message in ipairs(messages) do
+  local over = payer and firstOverQuota(payer, messages)
+  if over then
+    return refuseOverQuota(over)
+  end
+  for index, message in ipairs(messages) do
     if loadTopic(message[1]).isStream then
-      return refuse("forbidden", "This topic holds a stream, and only its producer writes to it.")
+      return refuse("forbidden", "This topic holds a stream, and only its producer writes to it.", index)
     end
   end
   local seqs = {}

@@ -37,8 +37,8 @@ local function chargeQuota(payer, bytes, lifeMs)
   end
 end
 
-local function refuseOverQuota()
-  return refuse("over_limit", "This user has stored too much of late (MAX_STORED_BYTES).")
+local function refuseOverQuota(entry)
+  return refuse("over_limit", "This user has stored too much of late (MAX_STORED_BYTES).", entry)
 end
 
 local function saveQuotas()
