@@ -4,6 +4,7 @@ import { TcpProxy } from "../../../testing/proxy.js";
 import { range, refusal, test } from "../../../testing/server/bed.js";
 import { createModel } from "../../../testing/server/model.js";
 import { createClient } from "../../../client/kit/index.js";
+import { QUIET_MS } from "../../../client/kit/stream.js";
 import { KitError } from "../index.js";
 
 const TOPIC = "room:answer";
@@ -172,6 +173,63 @@ test("a stream whose time is up is expired, not waiting", async ({ bed }) => {
   await bed.redis.del(`${bed.prefix}h:${TOPIC}`, `${bed.prefix}t:${TOPIC}`);
   await expect.poll(watch(bed, node)).toEqual({ state: "expired", text: "" });
   await becomes(watch(bed, node, "staff"), { state: "failed", error: { code: "forbidden" } });
+});
+
+test("a stream that a full Redis never let begin fails", async ({ bed }) => {
+  const [producer, other] = [await bed.node(), await bed.node()];
+  const view = watch(bed, other);
+  await becomes(view, { state: "waiting" });
+  const model = createModel();
+  await bed.redis.config("SET", "maxmemory", 1);
+  try {
+    const ended = producer.stream(TOPIC, model.produce);
+    await expect(producer.publish("all", "any", 1)).rejects.toThrow(/full/);
+    // A drain ends its tries, as their minute would.
+    await producer.drain();
+    await expect(ended).rejects.toMatchObject({ code: "unavailable" });
+    await becomes(view, { state: "failed", text: "", error: { code: "unavailable" } });
+  } finally {
+    await bed.redis.config("SET", "maxmemory", 0);
+  }
+  expect(model.starts).toBe(0);
+});
+
+/** Makes a viewer's long wait in this state a short one. */
+function hurry(bed, state) {
+  const before = QUIET_MS[state];
+  QUIET_MS[state] = 100;
+  bed.defer(() => (QUIET_MS[state] = before));
+}
+
+test("a stream that Redis forgot expires, and one that is only late still shows", async ({
+  bed,
+}) => {
+  hurry(bed, "waiting");
+  const first = await bed.node();
+  await first.stream(TOPIC, async function* () {});
+  await first.drain();
+  await bed.redis.flushall();
+  const node = await bed.node();
+  const [forgotten, late] = [watch(bed, node), watch(bed, node, "room:late")];
+  await becomes(forgotten, { state: "expired" });
+  await becomes(late, { state: "expired" });
+  await node.stream("room:late", async function* () {
+    yield "late";
+  });
+  await expect.poll(late).toEqual({ state: "done", text: "late" });
+  expect(forgotten.states.map(({ state }) => state)).toEqual(["waiting", "expired"]);
+});
+
+test("a stream that no node is left to end expires with its text in Redis", async ({ bed }) => {
+  hurry(bed, "running");
+  const node = await bed.node();
+  const { home } = bed.stores();
+  await home.call("openStream", TOPIC, "gone");
+  await home.call("writeStream", TOPIC, "gone", 1, "piece", '"so far"');
+  const view = watch(bed, node);
+  await becomes(view, { state: "running", text: "so far" });
+  await bed.redis.del(`${bed.prefix}h:${TOPIC}`, `${bed.prefix}t:${TOPIC}`);
+  await becomes(view, { state: "expired" });
 });
 
 test("a plain client reads a topic from its start, or is reset if that is trimmed", async ({

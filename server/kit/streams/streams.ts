@@ -56,7 +56,7 @@ export class Streams {
       return await writer.run(produce);
     } finally {
       this.#writers.delete(writer);
-      // If its end never reached Redis, this ends it, whenever Redis is back.
+      // If its start or its end never reached Redis, this ends it, whenever Redis is back.
       claims.drop(claim);
     }
   }

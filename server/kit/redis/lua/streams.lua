@@ -21,10 +21,14 @@ local function appendToStream(topic, producer, index, event, json)
   append(topic, '"id":"' .. producer .. "." .. int(index) .. '","event":"kit:' .. event .. '","from":null,"data":' .. json)
 end
 
+local function isUnused(topic)
+  return topic.seq == 0 and isFirstLife(topic.time)
+end
+
 -- Answers "running", or "taken" if the topic has had any other message.
 function operations.openStream(name, producer)
   local topic = loadTopic(name)
-  if topic.seq > 0 or not isFirstLife(topic.time) then
+  if not isUnused(topic) then
     local state, holder = streamOf(topic)
     run.mustWrite = holder == producer or run.mustWrite
     return holder == producer and state or "taken"
@@ -69,6 +73,10 @@ end
 
 local function abandonStream(name, producer)
   local topic = loadTopic(name)
+  if isUnused(topic) then
+    -- It never began, as while Redis is full. Its viewers wait all the same.
+    appendToStream(topic, producer, 0, "start", "null")
+  end
   if topic.isStream and not streamOf(topic) then
     -- Its history was evicted, and those who watch it still need an end.
     appendToStream(topic, producer, topic.seq, "end", PRODUCER_GONE)
