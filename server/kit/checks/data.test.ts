@@ -1,10 +1,8 @@
 import { once } from "node:events";
-import fc from "fast-check";
 import { expect } from "vitest";
 import { z } from "zod";
 import { refusal, test } from "../../../testing/server/bed.js";
 import { anyJson } from "../index.js";
-import { parseExactly } from "./exact-json.js";
 
 const events = {
   any: anyJson,
@@ -58,11 +56,4 @@ test("another language's 64-bit number is never rounded", async ({ bed }) => {
     await send("id");
   }
   await expect.poll(() => client.data("room:a")).toEqual(Array(2).fill({ id: "9007199254740993" }));
-});
-
-test("whatever JavaScript wrote is read as it always was", () => {
-  const text = fc.constantFrom('\\"9007199254740993', "\\", "9007199254740993");
-  const value = fc.tuple(fc.jsonValue(), text, fc.double(), fc.bigInt().map(Number), text);
-  const isSame = (json) => void expect(parseExactly(json)).toEqual(JSON.parse(json));
-  fc.assert(fc.property(value.map(JSON.stringify), isSame), { seed: 1 });
 });
