@@ -1,5 +1,6 @@
 // One run of the script: what it is sent, and what it answers.
 
+import { KitError } from "../../../protocol/kit/errors.js";
 import type { Call } from "./call-queue.js";
 import type { Client } from "./client.js";
 import type { Scripts } from "./script.js";
@@ -30,6 +31,15 @@ type Answer = [
   /** The next entry of its feed: see feeds.lua. */
   entry: string | null,
 ];
+
+/** Redis cannot decode half a surrogate pair, and would fail every call of the run for it. */
+export function toJson(call: unknown[]): string {
+  const json = JSON.stringify(call);
+  if (json.includes("\\ud") && json.replaceAll("\\\\", "").includes("\\ud")) {
+    throw new KitError("invalid", "A name or an id is not well-formed Unicode.");
+  }
+  return json;
+}
 
 /** `json` holds the calls and the `Request`. */
 export async function evaluate(

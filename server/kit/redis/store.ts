@@ -8,7 +8,7 @@ import { RedisConnection } from "./connection.js";
 import { isRedirection, mismatchIn, refusalIn, unavailable, wrongKindIn } from "./errors.js";
 import { limitsOf } from "./limits.js";
 import { TRAITS, type Operation, type Operations, type Position } from "./operations.js";
-import { evaluate, type Request } from "./run.js";
+import { evaluate, toJson, type Request } from "./run.js";
 import { FORMAT_VERSION, type Scripts } from "./script.js";
 import type { Servers } from "./servers.js";
 import { StreamReader } from "./stream-reader.js";
@@ -138,7 +138,7 @@ export class Store extends EventEmitter<StoreEvents> {
     isGuarded: boolean,
   ): Promise<T> {
     return new Promise((resolve, reject) => {
-      const json = JSON.stringify([operation, ...args]);
+      const json = toJson([operation, ...args]);
       const queuedAt = performance.now();
       this.#queue.add({ operation, json, yields, isGuarded, queuedAt, resolve, reject });
       this.#schedule();
