@@ -102,7 +102,8 @@ export class CommandRunner {
 
   async #run({ command, args, ...context }: CommandDelivery): Promise<Reply> {
     const progress = (value: unknown): void => {
-      const reply = { id: context.id, progress: this.#checked(value, "progress") };
+      // A reply without progress would be the final one.
+      const reply = { id: context.id, progress: this.#checked(value ?? null, "progress") };
       this.#connection.ask("reply", reply).catch(() => undefined);
     };
     try {
@@ -116,7 +117,7 @@ export class CommandRunner {
   }
 
   #checked(value: unknown, field: string): unknown {
-    const payload = toPayload(value ?? null, field);
+    const payload = toPayload(value, field);
     assertFits(payload, field, this.#connection);
     return payload.value;
   }

@@ -25,7 +25,7 @@ export const error = z.object({
 export const direct = z.object({
   id: text,
   event: text,
-  data: json,
+  data: json.optional(),
   from: text.nullable(),
   at: time,
 }) satisfies z.ZodType<Wire.DirectMessage>;
@@ -46,7 +46,7 @@ export const batch = z.object({
 export const signal = z.object({
   topic: text,
   signal: text,
-  data: json,
+  data: json.optional(),
   from: text,
   connection: text,
 }) satisfies z.ZodType<Wire.Signal>;
@@ -81,12 +81,12 @@ export const status = z.object({
   error: z.object({ code: text, message: text }).optional(),
 }) satisfies z.ZodType<Wire.CommandStatus>;
 
-export const callAnswer = z.object({ result: json });
+export const callAnswer = z.object({ result: json.optional() });
 
 export const delivery = z.object({
   id: text,
   command: text,
-  args: json,
+  args: json.optional(),
   from: text.nullable(),
   expiresAt: time,
 }) satisfies z.ZodType<Wire.CommandDelivery>;

@@ -57,7 +57,7 @@ export class Calls {
       await this.deps.revocations.check(caller.identity);
     }
     const outcome = JSON.parse(json) as Outcome;
-    if ("result" in outcome) return outcome;
+    if ("result" in outcome) return { result: outcome.absent ? undefined : outcome.result };
     throw new KitError(outcome.error.code, outcome.error.message, outcome.error);
   }
 

@@ -28,7 +28,10 @@ export interface Call {
 }
 
 /** How a call ended for good. It is stored as JSON. */
-export type Outcome = { result: unknown } | { error: WireError };
+export type Outcome = { result: unknown; absent?: true } | { error: WireError };
+
+/** With a `result` all the same, by which a node of release 2 tells it from an error. */
+const NO_RESULT = JSON.stringify({ result: null, absent: true } satisfies Outcome);
 
 export function assertHandlers(contract: Contract, handlers: UntypedHandlers = {}): void {
   for (const name of Object.keys(contract.calls ?? {})) {
@@ -72,7 +75,7 @@ export class Handlers {
     try {
       const schema = declared(this.contract.calls, call, "call", "call").result;
       const { json } = checkPayload(schema, result, "result", this.config.MAX_MESSAGE_BYTES);
-      return `{"result":${json}}`;
+      return json === undefined ? NO_RESULT : `{"result":${json}}`;
     } catch (error) {
       return this.#fail(call, error, "a call's result breaks the contract");
     }

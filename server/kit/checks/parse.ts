@@ -38,8 +38,14 @@ export function declared<T>(
 /** Data that has passed its schema, with its JSON and that text's size. */
 export interface Payload {
   value: unknown;
-  json: string;
+  /** Unset if the schema gave undefined, which travels as a field that is left out. */
+  json?: string;
   bytes: number;
+}
+
+/** A payload as one more field of a JSON object, with its leading comma. */
+export function jsonField(name: string, { json }: Pick<Payload, "json">): string {
+  return json === undefined ? "" : `,"${name}":${json}`;
 }
 
 /** Checks data from anyone, a client or server code: what its schema gives must be JSON, and small enough. */
@@ -50,10 +56,8 @@ export function checkPayload(
   maxBytes: number,
 ): Payload {
   assertJson(given, field, true);
-  // JSON has no undefined, so a sender may have left out null or written it for "nothing".
-  const isNothing = given === undefined || given === null;
-  const nothing = isNothing && schema.safeParse(undefined).success ? undefined : null;
-  const value = parse(schema, isNothing ? nothing : given, field) ?? null;
+  const value = parse(schema, given ?? nothingFor(schema, given), field);
+  if (value === undefined) return { value, bytes: 0 };
   assertJson(value, field);
   const json = JSON.stringify(value);
   const bytes = Buffer.byteLength(json);
@@ -62,4 +66,15 @@ export function checkPayload(
     throw new KitError("too_large", message, { field });
   }
   return { value, json, bytes };
+}
+
+/**
+ * JSON has no undefined, so other languages write null for it, or leave out a null. Where the schema
+ * has a meaning for only one of the two, that is what was meant.
+ */
+export function nothingFor(schema: z.ZodType, given: unknown): null | undefined {
+  // Such a schema stands for any JSON, and undefined is none.
+  if (["any", "unknown"].includes(schema._zod.def.type)) return null;
+  if (given === null && schema.safeParse(null).data === null) return null;
+  return schema.safeParse(undefined).success ? undefined : null;
 }

@@ -75,7 +75,7 @@ export class EventBus {
     this.#waiting++;
     // One at a time, so that an event which has to be sent again is not overtaken.
     const until = performance.now() + PATIENCE_MS;
-    const event = { node: this.self.id, data: JSON.parse(json) as unknown };
+    const event = { node: this.self.id, data: json && (JSON.parse(json) as unknown) };
     const sending = this.#sent.then(() => this.#send(name, event, until));
     this.#sent = sending.catch(() => {}).finally(() => this.#waiting--);
     return sending;

@@ -3,7 +3,7 @@ import type { Contract } from "../../../protocol/kit/contract.js";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { commandRequest } from "../../../protocol/kit/requests.js";
 import type { CommandState, CommandStatus } from "../../../protocol/kit/wire.js";
-import { checkPayload, declared, parse, type Payload } from "../checks/parse.js";
+import { checkPayload, declared, jsonField, parse, type Payload } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
 import { payerOf, type User } from "../identity/user.js";
 import type { Quotas } from "../limits/quotas.js";
@@ -79,7 +79,7 @@ export class Commands {
       name: command,
       schema: this.schemas.fingerprint(command),
       from: from ?? "",
-      fields: `${JSON.stringify(delivery).slice(1, -1)},"args":${args.json}`,
+      fields: JSON.stringify(delivery).slice(1, -1) + jsonField("args", args),
       ttlMs: Math.ceil(ttl * 1000),
       identity: id && JSON.stringify([from, destination, id]),
     };

@@ -1,6 +1,6 @@
 import { KitError } from "../../../protocol/kit/errors.js";
 import { anyJson, replyRequest } from "../../../protocol/kit/requests.js";
-import { checkPayload, parse, type Payload } from "../checks/parse.js";
+import { checkPayload, jsonField, parse, type Payload } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
 import { payerOf } from "../identity/user.js";
 import type { Partitioned } from "../redis/partitions.js";
@@ -10,6 +10,7 @@ import type { Device, Dispatcher } from "./dispatcher.js";
 import type { CommandKind } from "./schemas.js";
 
 const STATE_OF = { result: "done", error: "failed", progress: "progress" };
+const ANY_OR_NONE = anyJson.optional();
 
 export interface Reply {
   id: string;
@@ -37,7 +38,11 @@ export class Replies {
       : progress === undefined
         ? (["result", result] as const)
         : (["progress", progress] as const);
-    return { id, part, payload: checkPayload(anyJson, given, part, this.config.MAX_MESSAGE_BYTES) };
+    return {
+      id,
+      part,
+      payload: checkPayload(ANY_OR_NONE, given, part, this.config.MAX_MESSAGE_BYTES),
+    };
   }
 
   /** Checks it against its command. It may come over a later connection than the command went. */
@@ -46,7 +51,7 @@ export class Replies {
       this.dispatchers.ofUser(device.userId).kindOf(device, id) ?? (await this.#lookUp(device, id));
     const detail =
       part === "error"
-        ? `,"error":${payload.json}`
+        ? jsonField(part, payload)
         : this.commands.schemas.detail(kind, part, payload);
     return { id, part, detail };
   }

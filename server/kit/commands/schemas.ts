@@ -4,7 +4,7 @@ import type { Contract } from "../../../protocol/kit/contract.js";
 import type { KitError } from "../../../protocol/kit/errors.js";
 import { anyJson } from "../../../protocol/kit/requests.js";
 import type { CommandStatus } from "../../../protocol/kit/wire.js";
-import { checkPayload, type Payload } from "../checks/parse.js";
+import { checkPayload, jsonField, type Payload } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
 
 /** A command's name, and the fingerprint of the schemas that its sender had for it. */
@@ -39,9 +39,9 @@ export class CommandSchemas {
   /** The fields that a reply adds to its command's status, as JSON with a leading comma. */
   detail({ command, schema }: CommandKind, part: Part, payload: Payload): string {
     if (this.#knows({ command, schema })) {
-      return `,"${part}":${this.#check(command, part, payload.value).json}`;
+      return jsonField(part, this.#check(command, part, payload.value));
     }
-    return `,"${part}":${payload.json},"unchecked":${JSON.stringify({ command, schema })}`;
+    return `${jsonField(part, payload)},"unchecked":${JSON.stringify({ command, schema })}`;
   }
 
   /** A stored status as its caller gets it. */

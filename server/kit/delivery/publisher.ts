@@ -4,7 +4,7 @@ import { KitError } from "../../../protocol/kit/errors.js";
 import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 import { publishRequest, sendRequest } from "../../../protocol/kit/requests.js";
 import type { Receipt } from "../../../protocol/kit/wire.js";
-import { checkPayload, declared, parse, type Payload } from "../checks/parse.js";
+import { checkPayload, declared, jsonField, parse, type Payload } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
 import { payerOf, type User } from "../identity/user.js";
 import type { NewMessage, TokenKey } from "../redis/operations.js";
@@ -148,8 +148,13 @@ export function checkMessage(
   return { topic, event, id, path, data: checkPayload(schema, data, `${path}data`, maxBytes) };
 }
 
-export function fieldsOf(id: string, event: string, json: string, from: string | null): string {
-  return `${JSON.stringify({ id, event, from }).slice(1, -1)},"data":${json}`;
+export function fieldsOf(
+  id: string,
+  event: string,
+  json: string | undefined,
+  from: string | null,
+): string {
+  return JSON.stringify({ id, event, from }).slice(1, -1) + jsonField("data", { json });
 }
 
 export function bytesOf(drafts: Draft[]): number {

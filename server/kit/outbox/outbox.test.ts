@@ -1,9 +1,11 @@
 import { sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/node-postgres";
 import { expect, vi } from "vitest";
+import { z } from "zod";
 import { TcpProxy } from "../../../testing/proxy.js";
 import { range } from "../../../testing/server/bed.js";
 import { test } from "../../../testing/server/database.js";
+import { createOutbox } from "../index.js";
 import { partitionOfTopic, prefixesOf } from "../redis/partitions.js";
 
 const ROOM = "room:a";
@@ -35,6 +37,16 @@ test("a message leaves if its transaction commits, and only then", async ({ bed,
   }
   await expect.poll(() => otter.data(ROOM)).toEqual(["by pg \0", ["by Drizzle"], "as text", 1, 2]);
   await expect.poll(() => rowsOf(outbox)).toEqual([]);
+});
+
+test("a message without data arrives as its schema's type says", async ({ bed, outbox }) => {
+  const text = z.string().optional();
+  const events = { none: text, filled: text.transform((it) => it ?? null), null: z.null() };
+  const own = createOutbox({ contract: { events }, pool: outbox.pool });
+  await bed.node({ outbox: own, contract: { events } });
+  const otter = await bed.connect("otter", { topic: ROOM });
+  for (const event of Object.keys(events)) await own.publish(own.pool, ROOM, event, undefined);
+  await expect.poll(() => otter.data(ROOM)).toStrictEqual([undefined, null, null]);
 });
 
 test("a transaction that stays open holds up no other, and comes in the order of its commit", async ({

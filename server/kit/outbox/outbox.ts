@@ -69,7 +69,7 @@ export function createOutbox<C extends Contract>({
 
   const statement: Outbox<C>["statement"] = (sql, topic, event, data) => {
     const limit = messageLimits.get(outbox) ?? MAX_FRAME_BYTES;
-    const { json } = checkMessage(contract, limit, { topic, event, data }).data;
+    const { json = "null" } = checkMessage(contract, limit, { topic, event, data }).data;
     return sql`insert into kit_outbox (topic, event, data, checked) values (${topic}, ${event}, ${json}::text::json, true)`;
   };
 

@@ -2,6 +2,7 @@ import { KitError } from "../../../protocol/kit/errors.js";
 import { anyJson } from "../../../protocol/kit/requests.js";
 import type { Contract } from "../../../protocol/kit/contract.js";
 import { parseExactly } from "../checks/exact-json.js";
+import { nothingFor } from "../checks/parse.js";
 import { checkMessage, fieldsOf } from "../delivery/publisher.js";
 import type { VersionedMessage } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
@@ -90,13 +91,16 @@ export class Relay {
   }
 
   #toMessage({ topic, event, data, checked, version, previous }: Row): VersionedMessage {
+    const { contract, maxBytes } = this.deps;
+    let value = parseExactly(data);
+    const schema = Object.hasOwn(contract.events, event) && contract.events[event];
+    // The column holds null for undefined too.
+    if (value === null && schema && nothingFor(schema, null) === undefined) {
+      value = schema.safeParse(undefined).data === undefined ? undefined : null;
+    }
     // What passed its schema in the transaction is not put to it again: this node's may be older.
-    const contract = checked ? { events: { [event]: anyJson } } : this.deps.contract;
-    const { json } = checkMessage(contract, this.deps.maxBytes, {
-      topic,
-      event,
-      data: parseExactly(data),
-    }).data;
+    const known = checked ? { events: { [event]: anyJson.optional() } } : contract;
+    const { json } = checkMessage(known, maxBytes, { topic, event, data: value }).data;
     const fields = fieldsOf(`v${version}`, event, json, null);
     return [topic, `"version":${version},"previousVersion":${previous},${fields}`, version];
   }

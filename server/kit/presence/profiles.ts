@@ -27,7 +27,7 @@ export function createProfileOf(
     const time = (lastTime = Math.max(lastTime + 1, Date.now() * 1000));
     try {
       const given = await callHook("profile", () => ask(user));
-      const { json, bytes } = checkPayload(schema, given, "profile", Infinity);
+      const { json = "null", bytes } = checkPayload(schema, given, "profile", Infinity);
       if (bytes <= MAX_PROFILE_BYTES) return `${time} ${json}` as const;
       throw new RangeError(
         `The profile is ${bytes} bytes, and ${MAX_PROFILE_BYTES} are allowed. Give a picture by its URL.`,

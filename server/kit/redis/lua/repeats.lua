@@ -10,9 +10,13 @@
 -- A little short of the life of a d: key, so that one which has just expired is not missed.
 local repeatsFrom = runTime - (limits.duplicateMs - 5000) * 1000
 
--- Of a history entry, or of the fields of a new message. A quote within a string is escaped.
+-- Of a history entry, or of the fields of a new message. A quote within a string is escaped,
+-- and the data, which comes last, may be left out.
 local function digestOf(text)
   local id, from = string.match(text, '"id":(.-),"event":.-,"from":(.-),"data":')
+  if not id then
+    id, from = string.match(text, '"id":(.-),"event":.-,"from":(.-)}?$')
+  end
   return string.sub(redis.sha1hex(id .. from), 1, 20)
 end
 
