@@ -168,8 +168,8 @@ export interface Operations {
 export type Operation = keyof Operations;
 
 interface Traits {
-  /** REDIS_MIN_REPLICAS applies. */
-  durable?: true;
+  /** REDIS_MIN_REPLICAS applies. What is `wished` waits for the replicas, but succeeds without. */
+  durable?: "needed" | "wished";
   /** It waits behind all others, so that no reader can hold up a publish or a heartbeat. */
   yields?: true;
   /** Its answer goes to a user, and so waits until the revocations before it are applied. */
@@ -177,7 +177,7 @@ interface Traits {
 }
 
 const READ: Traits = { yields: true, guarded: true };
-const DURABLE: Traits = { durable: true };
+const DURABLE: Traits = { durable: "needed" };
 
 export const TRAITS: { [Name in Operation]?: Traits } = {
   read: READ,
@@ -197,7 +197,8 @@ export const TRAITS: { [Name in Operation]?: Traits } = {
   cancelStream: DURABLE,
   command: DURABLE,
   reply: DURABLE,
-  finishCall: DURABLE,
+  // Its work is done, and to refuse the answer would not undo that.
+  finishCall: { durable: "wished" },
   revoke: DURABLE,
   copyRevocation: DURABLE,
   untag: DURABLE,

@@ -9,6 +9,7 @@ import { isRedirection, mismatchIn, refusalIn, unavailable, wrongKindIn } from "
 import { limitsOf } from "./limits.js";
 import { TRAITS, type Operation, type Operations, type Position } from "./operations.js";
 import { evaluate, toJson, type Request } from "./run.js";
+import { Replicas } from "./replicas.js";
 import { FORMAT_VERSION, type Scripts } from "./script.js";
 import type { Servers } from "./servers.js";
 import { StreamReader } from "./stream-reader.js";
@@ -22,7 +23,6 @@ const MAX_QUEUE_MS = 1500;
  */
 const RUN_GAP_MS = 3;
 const REDIRECTED_MS = 25;
-const REPLICA_WAIT_MS = 1000;
 
 export interface StoreOptions {
   config: Config;
@@ -70,6 +70,7 @@ export class Store extends EventEmitter<StoreEvents> {
   whyDown = "Redis cannot be reached.";
   readonly #constants: string;
   readonly #queue = new CallQueue();
+  readonly #replicas = new Replicas();
   #runs = 0;
   #confirmed = 0;
   #isRunning = false;
@@ -205,14 +206,14 @@ export class Store extends EventEmitter<StoreEvents> {
       heard: this.heard,
     };
     const json = `${this.#constants},"calls":[${calls.map((call) => call.json).join()}],${JSON.stringify(request).slice(1)}`;
-    const needed = calls.some(isDurable) ? this.options.config.REDIS_MIN_REPLICAS : 0;
+    const needed = calls.some(durabilityOf) ? this.options.config.REDIS_MIN_REPLICAS : 0;
     let onAnswer!: () => void;
     this.answered = new Promise((resolve) => (onAnswer = resolve));
     const running = this.connection.use(async (client) => {
       const answer = await evaluate(client, this.options, calls, json);
       if (answer[8]) this.emit("entry", answer[8]);
       onAnswer();
-      return [answer, needed > 0 ? await client.wait(needed, REPLICA_WAIT_MS) : 0] as const;
+      return [answer, needed > 0 ? await this.#replicas.confirm(client, needed) : 0] as const;
     });
     const [answer, replicas] = await running.finally(onAnswer);
     if (calls.length > 1 || !this.#queue.isEmpty) this.#crowdedAt = startedAt;
@@ -228,7 +229,7 @@ export class Store extends EventEmitter<StoreEvents> {
       const result = results[index];
       if (result instanceof Error) call.reject(this.#explain(result));
       else if (held && call.isGuarded) held.then(() => call.resolve(result), call.reject);
-      else if (replicas >= needed || !isDurable(call)) call.resolve(result);
+      else if (replicas >= needed || durabilityOf(call) !== "needed") call.resolve(result);
       else call.reject(unavailable("Too few replicas confirmed it (REDIS_MIN_REPLICAS)."));
     });
   }
@@ -250,8 +251,8 @@ export class Store extends EventEmitter<StoreEvents> {
   }
 }
 
-function isDurable(call: Call): boolean {
-  return TRAITS[call.operation]?.durable ?? false;
+function durabilityOf(call: Call): string | undefined {
+  return TRAITS[call.operation]?.durable;
 }
 
 function rejectAll(calls: Call[], error: Error): void {
