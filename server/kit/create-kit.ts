@@ -9,6 +9,7 @@ import { Revocations } from "./access/revocations.js";
 import { Rules } from "./access/rules.js";
 import { Calls } from "./calls/calls.js";
 import { assertHandlers, Handlers } from "./calls/handlers.js";
+import { Turns } from "./calls/turns.js";
 import { parse } from "./checks/parse.js";
 import { createRefuse } from "./checks/refusals.js";
 import { SocketIoAdapter } from "./cluster/adapter.js";
@@ -99,7 +100,7 @@ export function createKit<C extends Contract>(typed: KitOptions<C>): Kit<C> {
   const claims = partitions.map((partition) => partition.claims);
   const dispatchers = partitions.map(({ dispatcher }) => dispatcher);
   const feeds = partitions.all.map(({ feed, controlLog }) => [feed, controlLog] as const);
-  const watchers = new Watchers(commands, feeds);
+  const watchers = new Watchers(commands, feeds, quotas);
   const replies = new Replies(config, stores, commands, dispatchers);
   const streams = new Streams({
     stores,
@@ -120,8 +121,9 @@ export function createKit<C extends Contract>(typed: KitOptions<C>): Kit<C> {
     stopped,
   );
 
-  const handlers = new Handlers(config, contract, log, options.calls);
-  const calls = new Calls({ handlers, stores, quotas, revocations, work, stopped });
+  const turns = new Turns(quotas);
+  const handlers = new Handlers(config, contract, log, turns, options.calls);
+  const calls = new Calls({ handlers, turns, stores, quotas, revocations, work, stopped });
 
   // This node among the others.
   const connections = new Set<Connection>();
@@ -156,8 +158,8 @@ export function createKit<C extends Contract>(typed: KitOptions<C>): Kit<C> {
   const isOwnApp = !options.app;
   const app = options.app ?? createExpressApp(config, headers);
   const root = isOwnApp ? mount(app, config) : app;
-  const guard = { config, log, refuse, stores, verifier, revocations };
-  const shared = { ...guard, rules, quotas, publisher, presence, commands, watchers, calls };
+  const guard = { config, log, refuse, stores, verifier, revocations, quotas };
+  const shared = { ...guard, rules, hubs, publisher, presence, commands, watchers, calls };
   const server =
     options.server ?? createHttpServer(isOwnApp ? shortcutPublish(shared, root) : root);
   const refuseHandshake = logHandshakeRefusals(refuse, log);
@@ -180,7 +182,6 @@ export function createKit<C extends Contract>(typed: KitOptions<C>): Kit<C> {
     metrics,
     heartbeat,
     connections,
-    hubs,
     claims,
     dispatchers,
     replies,

@@ -1,6 +1,9 @@
 // Real nodes in the test's own process, on a real Redis. Each test has an APP_NAME of its own.
 
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { request } from "node:http";
+import { json as readJson } from "node:stream/consumers";
 import { Redis } from "ioredis";
 import { SignJWT } from "jose";
 import { test as base } from "vitest";
@@ -107,6 +110,19 @@ export class Bed {
       headers: response.headers,
       body: isJson ? JSON.parse(text) : text,
     };
+  }
+
+  /** Sends a body to a route such as "GET /api/history", which fetch() will not. Gives the answer's. */
+  async send(route, body, user) {
+    const [method, path] = route.split(" ");
+    const json = JSON.stringify(body);
+    const headers = {
+      authorization: `Bearer ${await this.token(user)}`,
+      "content-type": "application/json",
+      "content-length": Buffer.byteLength(json),
+    };
+    const sent = request(this.nodes[0].url + path, { method, headers, agent: false }).end(json);
+    return readJson((await once(sent, "response"))[0]);
   }
 
   async keys() {

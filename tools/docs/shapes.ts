@@ -12,6 +12,8 @@ const json = z.unknown().describe("Any JSON that the app's contract allows.");
 const cursor = text.describe(
   "Opaque. Pass it as `since` to continue. `start` is before the first message.",
 );
+/** Left out where its schema gives undefined, which `unknown` includes. */
+const payload = json.optional() as unknown as typeof json;
 const codes = Object.keys(HTTP_STATUS) as ErrorCode[];
 
 export const error = z.object({
@@ -25,7 +27,7 @@ export const error = z.object({
 export const direct = z.object({
   id: text,
   event: text,
-  data: json.optional(),
+  data: payload,
   from: text.nullable(),
   at: time,
 }) satisfies z.ZodType<Wire.DirectMessage>;
@@ -46,7 +48,7 @@ export const batch = z.object({
 export const signal = z.object({
   topic: text,
   signal: text,
-  data: json.optional(),
+  data: payload,
   from: text,
   connection: text,
 }) satisfies z.ZodType<Wire.Signal>;
@@ -81,12 +83,12 @@ export const status = z.object({
   error: z.object({ code: text, message: text }).optional(),
 }) satisfies z.ZodType<Wire.CommandStatus>;
 
-export const callAnswer = z.object({ result: json.optional() });
+export const callAnswer = z.object({ result: payload });
 
 export const delivery = z.object({
   id: text,
   command: text,
-  args: json.optional(),
+  args: payload,
   from: text.nullable(),
   expiresAt: time,
 }) satisfies z.ZodType<Wire.CommandDelivery>;

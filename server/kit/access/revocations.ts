@@ -81,8 +81,8 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     if (bearers?.delete(bearer) && bearers.size === 0) this.#bearers.delete(id);
   }
 
-  countFor(user: string): number {
-    return this.#bearers.get(user)?.size ?? 0;
+  bearersOf(user: string): ReadonlySet<Bearer> {
+    return this.#bearers.get(user) ?? new Set();
   }
 
   /** Rejects with `revoked`, if it is. Takes away each tag whose topic the user was removed from since. */

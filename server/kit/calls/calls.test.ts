@@ -92,7 +92,7 @@ describe.each(["1", "4"])("with %s partitions", (REDIS_PARTITIONS) => {
     expect(double.mock.calls.map(([, { id }]) => id)).toEqual(["a", "a"]);
   });
 
-  test("an answer that Redis missed is stored later", async ({ bed }) => {
+  test("an answer is given only once Redis has it", async ({ bed }) => {
     const { double, a, b, hold } = await start(bed);
     const { answer, finish } = await hold();
     const { call } = Store.prototype;
@@ -103,9 +103,10 @@ describe.each(["1", "4"])("with %s partitions", (REDIS_PARTITIONS) => {
     });
     bed.defer(() => away.mockRestore());
     finish();
-    expect([await answer, await a.ask("kit:call", request)]).toEqual([four, four]);
+    expect(await answer).toMatchObject(refusal("unavailable"));
+    const repeats = Promise.all([a, b].map((client) => client.ask("kit:call", request)));
     away.mockRestore();
-    expect(await b.ask("kit:call", request)).toEqual(four);
+    expect(await repeats).toEqual([four, four]);
     expect(double).toHaveBeenCalledTimes(1);
   });
 

@@ -50,7 +50,7 @@ export class Calls {
     this.#count(user, 1);
     let json: string;
     try {
-      json = await this.#outcome(call, user, caller);
+      json = await this.deps.turns.start(user, () => this.#outcome(call, user, caller));
     } finally {
       this.#count(user, -1);
       // A handler may take long, and word of a revocation may not have reached this node yet.
@@ -74,10 +74,10 @@ export class Calls {
   }
 
   async #outcome(call: Call, user: User, caller: Caller): Promise<string> {
-    const { handlers, stopped, work } = this.deps;
+    const { stopped, work } = this.deps;
     const { id = randomUUID() } = call;
-    const run = (): Promise<string> => handlers.run(call, { user, id });
-    if (call.id === undefined) return work.track(run());
+    const run = (stop: AbortController): Promise<string> => this.#run(call, user, id, stop);
+    if (call.id === undefined) return work.track(run(new AbortController()));
     // Repeats are rare, and one that asks again also learns of an owner's death.
     for (let ms = FIRST_POLL_MS; ; ms = Math.min(2 * ms, MAX_POLL_MS)) {
       const json = await this.#records.once(user, id, call.call, run);
@@ -87,6 +87,16 @@ export class Calls {
         throw new KitError("unavailable", "The call is still running. Repeat it with the same id.");
       }
     }
+  }
+
+  #run(call: Call, user: User, id: string, stop: AbortController): Promise<string> {
+    const { handlers, stopped } = this.deps;
+    const onStop = (): void =>
+      stop.abort(new KitError("unavailable", "This node has stopped. Repeat the call."));
+    stopped.addEventListener("abort", onStop);
+    return handlers
+      .run(call, { user, id, signal: stop.signal })
+      .finally(() => stopped.removeEventListener("abort", onStop));
   }
 
   #count({ id }: User, change: number): void {

@@ -6,11 +6,17 @@ import { checkPayload, declared, parse, type Payload } from "../checks/parse.js"
 import type { Config } from "../config/settings.js";
 import type { User } from "../identity/user.js";
 import type { Log } from "../telemetry/log.js";
+import type { Turns } from "./turns.js";
 
 export interface CallContext {
   user: User;
   /** The same each time that this call is run. It is unique only together with `user.id`. */
   id: string;
+  /**
+   * Aborts when this run's answer may no longer be wanted: the node is stopping, or was out of touch
+   * for so long that another may be running the call. Pass it to `fetch`, or check it before a change.
+   */
+  signal: AbortSignal;
 }
 
 /** A handler for each of the contract's calls. */
@@ -48,6 +54,7 @@ export class Handlers {
     private readonly config: Config,
     private readonly contract: Contract,
     private readonly log: Log,
+    private readonly turns: Turns,
     private readonly handlers: UntypedHandlers = {},
   ) {}
 
@@ -61,17 +68,25 @@ export class Handlers {
     return { ...call, args: checkPayload(args, call.args, "args", this.config.MAX_MESSAGE_BYTES) };
   }
 
-  /** Resolves with the outcome as JSON. Rejects only if the handler says that its failure will pass. */
+  /** Resolves with the outcome as JSON. Rejects only with a failure that will pass. */
   async run({ call, args }: Call, context: CallContext): Promise<string> {
     let result: unknown;
     try {
       result = await this.handlers[call]?.(args.value, context);
     } catch (error) {
-      if (!(error instanceof KitError)) return this.#fail(call, error, "a call's handler failed");
+      if (!(error instanceof KitError)) {
+        // It was told to stop, which says nothing about the call.
+        context.signal.throwIfAborted();
+        return this.#fail(call, error, "a call's handler failed");
+      }
       if (isRetryable(error.code)) throw error;
       if (error.cause !== undefined) this.log.error({ err: error.cause, call }, error.message);
       return JSON.stringify({ error });
     }
+    return this.turns.check(context.user, () => this.#toOutcome(call, result));
+  }
+
+  #toOutcome(call: string, result: unknown): string {
     try {
       const schema = declared(this.contract.calls, call, "call", "call").result;
       const { json } = checkPayload(schema, result, "result", this.config.MAX_MESSAGE_BYTES);

@@ -7,23 +7,27 @@ import type { Quotas } from "../limits/quotas.js";
 import type { Work } from "../limits/work.js";
 import type { Store } from "../redis/store.js";
 import type { Stores } from "../redis/stores.js";
+import { LEASE_MS } from "../redis/timing.js";
+import type { Turns } from "./turns.js";
 
-/** A handler may outlast its record, which Redis may also lose. */
-const RENEW_MS = 5000;
+/** A handler may outlast its record, which Redis may also lose, or give to another node. */
+const RENEW_MS = 2000;
 const RETRY_MS = 250;
 
 export interface RecordDeps {
   stores: Stores;
   quotas: Quotas;
+  turns: Turns;
   work: Work;
   stopped: AbortSignal;
 }
+
+type Run = (stop: AbortController) => Promise<string>;
 
 /** One try at a call, from asking Redis about it until its answer is stored. */
 interface Attempt {
   call: string;
   hasRun: boolean;
-  answer: Promise<string | undefined>;
   /** Set while Redis has yet to take the answer. */
   saving?: Promise<void>;
 }
@@ -36,25 +40,19 @@ export class Records {
   constructor(private readonly deps: RecordDeps) {}
 
   /** The first answer to this id, from `run` if need be. Nothing means: ask again soon. */
-  async once(
-    user: User,
-    id: string,
-    call: string,
-    run: () => Promise<string>,
-  ): Promise<string | undefined> {
+  async once(user: User, id: string, call: string, run: Run): Promise<string | undefined> {
     const identity = JSON.stringify([user.id, id]);
     const current = this.#attempts.get(identity);
     if (current) {
       if (current.call !== call && current.hasRun) throw usedForOther();
-      // Not `current.answer` while it runs: a repeat that has left would stay in memory until then.
-      if (current.call !== call || !current.saving) return;
-      return this.deps.quotas.read(user, () => current.answer);
+      // Not its promise: a repeat that has left would stay in memory until that settles.
+      return;
     }
-    const attempt: Attempt = { call, hasRun: false, answer: Promise.resolve(undefined) };
+    const attempt: Attempt = { call, hasRun: false };
     this.#attempts.set(identity, attempt);
     const forget = (): void => void this.#attempts.delete(identity);
     try {
-      return await (attempt.answer = this.deps.work.track(this.#try(attempt, user, identity, run)));
+      return await this.deps.work.track(this.#try(attempt, user, identity, run));
     } finally {
       if (attempt.saving) void attempt.saving.then(forget);
       else forget();
@@ -65,9 +63,9 @@ export class Records {
     attempt: Attempt,
     user: User,
     identity: string,
-    run: () => Promise<string>,
+    run: Run,
   ): Promise<string | undefined> {
-    const { stores, quotas, work } = this.deps;
+    const { stores, quotas, turns, work } = this.deps;
     const store = stores.ofUser(user.id);
     const token = randomUUID();
     const begin = () => store.call("beginCall", identity, attempt.call, token, payerOf(user));
@@ -88,30 +86,28 @@ export class Records {
     }
 
     attempt.hasRun = true;
-    const renewal = setInterval(() => void begin().catch(() => {}), RENEW_MS).unref();
     let answer: string;
     try {
-      answer = await run().finally(() => clearInterval(renewal));
+      answer = await whileRenewed(begin, run);
     } catch (error) {
       await release().catch(() => void this.#insist(store, release));
       throw error;
     }
     const finish = () => store.call("finishCall", identity, attempt.call, answer, payerOf(user));
     try {
-      return (await finish()) ?? answer;
+      return (await turns.save(user, answer, finish)) ?? answer;
     } catch {
-      attempt.saving = work.track(this.#insist(store, finish, Infinity));
-      return answer;
+      // Until Redis has it, another node may yet run the call, and give another answer.
+      attempt.saving = work.track(this.#insist(store, () => turns.save(user, answer, finish)));
+      const message =
+        "The call has run, but its answer is not stored yet. Repeat it with the same id.";
+      throw new KitError("unavailable", message, { retryAfter: 1 });
     }
   }
 
-  /** Repeats a write until Redis takes it; by default, for as long as a record lasts. */
-  async #insist(
-    store: Store,
-    write: () => Promise<unknown>,
-    seconds = DUPLICATE_SECONDS,
-  ): Promise<void> {
-    const until = performance.now() + seconds * 1000;
+  /** Repeats a write until Redis takes it, for as long as a record lasts. */
+  async #insist(store: Store, write: () => Promise<unknown>): Promise<void> {
+    const until = performance.now() + DUPLICATE_SECONDS * 1000;
     while (!this.deps.stopped.aborted && performance.now() < until) {
       await sleep(RETRY_MS, undefined, { ref: false });
       try {
@@ -121,6 +117,24 @@ export class Records {
       }
     }
   }
+}
+
+/** Keeps the record while `run` lasts, and tells it to stop once the call may be another node's. */
+function whileRenewed(renew: () => Promise<[string, ...unknown[]]>, run: Run): Promise<string> {
+  const stop = new AbortController();
+  const giveWay = (): void =>
+    stop.abort(new KitError("unavailable", "Another node may be running this call. Repeat it."));
+  const lapse = setTimeout(giveWay, LEASE_MS).unref();
+  const renewal = setInterval(() => {
+    renew().then(
+      ([state]) => (state === "run" ? void lapse.refresh() : giveWay()),
+      () => {},
+    );
+  }, RENEW_MS).unref();
+  return run(stop).finally(() => {
+    clearInterval(renewal);
+    clearTimeout(lapse);
+  });
 }
 
 function usedForOther(): KitError {

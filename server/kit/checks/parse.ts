@@ -2,13 +2,16 @@ import type { z } from "zod";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { assertJson } from "../../../protocol/kit/json.js";
 
+/** Without this, zod collects a fault for each entry of a long list. Its types leave the option out. */
+const FIRST_FAULT = { abortEarly: true } as z.core.ParseContext<z.core.$ZodIssue>;
+
 /** Returns what `schema` makes of `value`, or throws `invalid` with the path of the first fault. */
 export function parse<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
   ...path: (string | number)[]
 ): z.output<Schema> {
-  const result = schema.safeParse(value);
+  const result = schema.safeParse(value, FIRST_FAULT);
   if (result.success) return result.data;
   throw invalid(result.error.issues, path);
 }

@@ -2,6 +2,7 @@ import type { KitError } from "../../../protocol/kit/errors.js";
 import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
 import type { ControlLog } from "../delivery/control-log.js";
 import { isService, type User } from "../identity/user.js";
+import type { Quotas } from "../limits/quotas.js";
 import type { Feed } from "../redis/feed.js";
 import { forgotten, type Commands, type Version } from "./commands.js";
 
@@ -40,12 +41,20 @@ export class Watchers {
   constructor(
     private readonly commands: Commands,
     private readonly feeds: readonly (readonly [Feed, ControlLog])[] = [],
+    quotas?: Quotas,
   ) {
     for (const [feed, control] of feeds) {
       feed.on("status", (version, status) => {
+        let bytes: number | undefined;
         for (const watcher of this.#watchers.get(status.id) ?? []) {
-          if (version > watcher.version + 1 || !control.isCurrent) this.#read(watcher);
-          else this.#tell(watcher, { version, status: commands.schemas.finish(status) });
+          const { user } = watcher;
+          // Many can wait for one large result. Past their allowance, they read it at their pace.
+          const isInDebt = user && quotas?.readWait(user);
+          if (version > watcher.version + 1 || !control.isCurrent || isInDebt) this.#read(watcher);
+          else {
+            if (user) quotas?.chargeRead(user, (bytes ??= JSON.stringify(status).length));
+            this.#tell(watcher, { version, status: commands.schemas.finish(status) });
+          }
         }
       });
       feed.on("gap", () => this.#all().forEach((watcher) => this.#read(watcher)));

@@ -3,6 +3,7 @@ import { PRESENCE_PREFIX } from "../../../protocol/kit/topics.js";
 import type { Signal } from "../../../protocol/kit/wire.js";
 import type { Config } from "../config/settings.js";
 import type { Feed, Published } from "../redis/feed.js";
+import type { Partitioned } from "../redis/partitions.js";
 import type { Store } from "../redis/store.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { CatchUp } from "./catch-up.js";
@@ -19,6 +20,19 @@ const MAX_BATCH_BYTES = 64 * 1024;
 /** Reading renews a quiet topic's position, and the cursor of an empty one. */
 const RENEW_MS = 24 * 3600 * 1000;
 const RENEW_PRESENCE_MS = (EMPTY_ROOM_SECONDS * 1000) / 3;
+
+/** About what it takes to write a byte to a socket. */
+const SECONDS_PER_BYTE = 1e-9;
+
+/** What this node will spend on passing these on. The other nodes have about as many subscribers. */
+export function fanOutSeconds(
+  hubs: Partitioned<Hub>,
+  sent: { topic: string; data: { bytes: number } }[],
+): number {
+  let bytes = 0;
+  for (const { topic, data } of sent) bytes += data.bytes * hubs.ofTopic(topic).countOf(topic);
+  return bytes * SECONDS_PER_BYTE;
+}
 
 /** This node's subscriptions in one partition: feeds the live ones, and those behind from history. */
 export class Hub {
@@ -56,6 +70,10 @@ export class Hub {
       setInterval(() => this.#markAllBehind(PRESENCE_PREFIX), RENEW_PRESENCE_MS).unref(),
     ];
     stopped.addEventListener("abort", () => renewals.forEach(clearInterval));
+  }
+
+  countOf(topic: string): number {
+    return this.#topics.get(topic)?.size ?? 0;
   }
 
   /** A first read that fails is tried again like any other, unless the subscription is left. */

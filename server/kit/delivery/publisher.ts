@@ -156,7 +156,3 @@ export function fieldsOf(
 ): string {
   return JSON.stringify({ id, event, from }).slice(1, -1) + jsonField("data", { json });
 }
-
-export function bytesOf(drafts: Draft[]): number {
-  return drafts.reduce((sum, { data }) => sum + data.bytes, 0);
-}

@@ -7,7 +7,8 @@ import { parse } from "../checks/parse.js";
 import { allowsGuests, SignIns, type Accounts, type Granted } from "../access/sign-ins.js";
 import { SIGN_IN_MS } from "../access/revocations.js";
 import type { Log } from "../telemetry/log.js";
-import { readJson } from "./body.js";
+import { REQUESTS } from "../limits/requests.js";
+import { hasJsonBody, parseJson, readBytes } from "./body.js";
 import { requireRole, requireUser, type GuardDeps } from "./guard.js";
 import { addressOf, limitCookie, limitGuests, limitLogout, LoginLimits } from "./login-limits.js";
 
@@ -57,7 +58,10 @@ export function addAuthRoutes(api: Router, deps: AuthRouteDeps, accounts?: Accou
       if (!request.is("json")) {
         throw new KitError("invalid", "Send a JSON body, with Content-Type: application/json.");
       }
-      await readJson(request, response);
+      if (hasJsonBody(request)) {
+        const bytes = await readBytes(request, response, REQUESTS["POST /api/auth/login"].bytes);
+        request.body = bytes && parseJson(bytes);
+      }
       const { username, password } = parse(loginRequest, request.body);
       const granted = await revocations.unlessRevoked(
         async () => {

@@ -6,24 +6,22 @@ import { parse } from "../checks/parse.js";
 import type { Commands, Version } from "../commands/commands.js";
 import { mayWait, type Watchers } from "../commands/watchers.js";
 import type { Rules } from "../access/rules.js";
-import type { Quotas } from "../limits/quotas.js";
 import { identityOf, requireUser, type GuardDeps } from "./guard.js";
 import { whileOpen } from "./while-open.js";
 
 export interface CommandRouteDeps extends GuardDeps {
   rules: Rules;
-  quotas: Quotas;
   commands: Commands;
   watchers: Watchers;
 }
 
 /** Well below the idle timeouts of proxies. */
 const KEEP_ALIVE_MS = 15_000;
-const MAX_DEBT_SECONDS = 10;
 
 export function addCommandRoutes(api: Router, deps: CommandRouteDeps): void {
   const { commands, revocations, rules } = deps;
-  const hasRoom = ({ user }: Request): boolean => mayWait(user, revocations.countFor(user.id));
+  const hasRoom = ({ user }: Request): boolean =>
+    mayWait(user, revocations.bearersOf(user.id).size);
 
   api.post("/commands", requireUser(deps), async (request, response) => {
     const order = commands.check(request.body);
@@ -75,18 +73,13 @@ function stream(
   response: Response,
   newest: Version,
 ): void {
-  const { config, quotas } = deps;
+  const { config } = deps;
   const { user } = request;
   const write = ({ version, status }: Version): void => {
-    // A caller that stops reading, or has many streams of one busy command, is cut off. It can
-    // resume from its last event.
-    const isGreedy = quotas.readWait(user) > MAX_DEBT_SECONDS;
-    if (isGreedy || response.writableLength > config.MAX_BUFFER_BYTES)
-      return void response.destroy();
+    // A caller that stops reading is cut off. It can resume from its last event.
+    if (response.writableLength > config.MAX_BUFFER_BYTES) return void response.destroy();
     // JSON has no raw line break, so no text in it can start another event.
-    const event = `id: ${version}\ndata: ${JSON.stringify(status)}\n\n`;
-    quotas.chargeRead(user, event.length);
-    response.write(event);
+    response.write(`id: ${version}\ndata: ${JSON.stringify(status)}\n\n`);
   };
   const end = (error?: KitError): void => {
     release();

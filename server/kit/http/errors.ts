@@ -1,7 +1,6 @@
 import type { ErrorRequestHandler, RequestHandler } from "express";
 import type { z } from "zod";
 import { HTTP_STATUS, KitError } from "../../../protocol/kit/errors.js";
-import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
 import { invalid } from "../checks/parse.js";
 import type { Refuse } from "../checks/refusals.js";
 
@@ -44,7 +43,7 @@ export function toAnswer(
 /** Express and its body reader report a bad request as an error with a status. */
 function fromExpress(thrown: unknown): KitError | undefined {
   const { status, message } = (thrown ?? {}) as { status?: number; message?: string };
-  if (status === 413) return new KitError("too_large", `A body may be ${MAX_FRAME_BYTES} bytes.`);
+  if (status === 413) return new KitError("too_large", "The body is too large for this route.");
   if (status === 404) return new KitError("not_found", "There is no such file.");
   if (!status || status < 400 || status >= 500) return;
   return new KitError("invalid", `The request cannot be read: ${message?.slice(0, 200)}.`);

@@ -1,6 +1,6 @@
+import type { ServerResponse } from "node:http";
 import type { Request, RequestHandler, Response } from "express";
 import { KitError } from "../../../protocol/kit/errors.js";
-import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 import { isService, type Identity, type User as KitUser } from "../identity/user.js";
 import type { Revocations } from "../access/revocations.js";
 import type { Refuse } from "../checks/refusals.js";
@@ -8,7 +8,15 @@ import type { Config } from "../config/settings.js";
 import type { Verifier } from "../identity/verifier.js";
 import type { Stores } from "../redis/stores.js";
 import { BYTE_BURST_SECONDS, rateLimited, REQUEST_BURST_SECONDS } from "../checks/allowance.js";
-import { readJson } from "./body.js";
+import type { Quotas } from "../limits/quotas.js";
+import {
+  countOf,
+  findOversized,
+  REQUESTS,
+  type RequestName,
+  type RequestRow,
+} from "../limits/requests.js";
+import { hasJsonBody, parseJson, readBytes, takeArrived, type BodyRequest } from "./body.js";
 import { answerErrors } from "./errors.js";
 import { charge, spend } from "../limits/rates.js";
 
@@ -33,6 +41,12 @@ export interface GuardDeps {
   stores: Stores;
   verifier: Verifier;
   revocations: Revocations;
+  quotas: Quotas;
+}
+
+interface Cost {
+  requests: number;
+  bytes: number;
 }
 
 /** Lets a request through if its token is good, has one of `roles` and is within its limits. */
@@ -41,9 +55,10 @@ export function requireUser(deps: GuardDeps, ...roles: string[]): RequestHandler
   // handler's 500, and under Express 4 would end the process.
   const refuse = answerErrors(deps.refuse);
   return (request, response, next) =>
-    admit(deps, roles, request, response).then(next, (error: unknown) =>
-      refuse(error, request, response, next),
-    );
+    admit(deps, roles, request, response)
+      // A route's checks run before `next` returns. What the app's own routes do is their affair.
+      .then(() => (response.locals.isKitRoute ? deps.quotas.timed(request.user, next) : next()))
+      .catch((error: unknown) => refuse(error, request, response, next));
 }
 
 async function admit(
@@ -53,28 +68,60 @@ async function admit(
   response: Response,
 ): Promise<void> {
   const identity = await deps.verifier.verify(request.headers.authorization, { recurs: true });
-  const bytes = await readJson(request, response, { exact: response.locals.isKitRoute === true });
+  const cost = await readRequest(deps, identity, nameOf(request, response), request, response);
   response.locals.controlVersion = deps.revocations.version;
-  await checkCaller(deps, identity, request.body, bytes);
+  await checkCaller(deps, identity, cost);
   if (roles.length > 0) requireRole(identity.user, roles);
   request.user = identity.user;
   response.locals.identity = identity;
 }
 
-/** Refuses a token that is revoked, and a user who is past the rate limits. */
-export async function checkCaller(
+function nameOf({ method, route }: Request, { locals }: Response): RequestName {
+  const name = `${method.replace("HEAD", "GET")} /api${(route as { path: string } | undefined)?.path}`;
+  return locals.isKitRoute && name in REQUESTS ? (name as RequestName) : "a route of the app's";
+}
+
+/** Sets `request.body`, unless a parser of the app's has. A body that it refuses is charged for. */
+export async function readRequest(
   deps: GuardDeps,
   identity: Identity,
-  body: unknown,
-  bytes: number,
-): Promise<void> {
+  name: RequestName,
+  request: BodyRequest,
+  response: ServerResponse,
+): Promise<Cost> {
+  const { config, quotas } = deps;
   const { user } = identity;
-  // An array counts by entry; one that is too long is refused as `invalid`, further on.
-  const entries = Array.isArray(body) ? body.length : 1;
+  const row: RequestRow = REQUESTS[name];
+  const exact = name !== "a route of the app's";
+  let bytes = 0;
+  const take = (body?: Buffer): void => {
+    bytes = body?.length ?? 0;
+    const oversized = quotas.timed(user, () => {
+      if (body) request.body = parseJson(body, { exact });
+      return findOversized(row, request.body, bytes, config.MAX_MESSAGE_BYTES);
+    });
+    if (oversized) throw oversized;
+  };
+  try {
+    const arrived = exact ? takeArrived(request, row.bytes) : undefined;
+    if (arrived || !hasJsonBody(request)) take(arrived);
+    else await quotas.upload(user, async () => take(await readBytes(request, response, row.bytes)));
+  } catch (error) {
+    request.body = undefined;
+    if ((error as KitError).code === "rate_limited") throw error;
+    bytes ||= Math.min(Number(request.headers["content-length"] ?? 0), row.bytes);
+    const most = config.MAX_BYTES_PER_SECOND * BYTE_BURST_SECONDS;
+    await checkCaller(deps, identity, { requests: 1, bytes: Math.min(bytes, most) });
+    throw error;
+  }
+  return { requests: countOf(row, request.body), bytes };
+}
+
+/** Refuses a token that is revoked, and a user who is past the rate limits. */
+export async function checkCaller(deps: GuardDeps, identity: Identity, cost: Cost): Promise<void> {
+  const { user } = identity;
   const [wait] = await Promise.all([
-    isService(user)
-      ? 0
-      : spendAllowance(deps, user.id, entries > MAX_BATCH ? 1 : entries || 1, bytes),
+    isService(user) ? 0 : spendAllowance(deps, user.id, cost),
     deps.revocations.check(identity),
   ]);
   if (wait > 0) throw rateLimited(wait);
@@ -97,8 +144,7 @@ export function requireRole(user: KitUser, roles: string[]): void {
 function spendAllowance(
   { config, stores }: GuardDeps,
   user: string,
-  requests: number,
-  bytes: number,
+  { requests, bytes }: Cost,
 ): Promise<number> {
   const charges = [
     charge(["requests", user], requests / config.MAX_REQUESTS_PER_SECOND, REQUEST_BURST_SECONDS),

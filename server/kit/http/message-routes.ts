@@ -7,23 +7,11 @@ import {
 } from "../../../protocol/kit/requests.js";
 import { parse } from "../checks/parse.js";
 import { readHistory } from "../delivery/history.js";
-import type { Rules } from "../access/rules.js";
-import type { Publisher } from "../delivery/publisher.js";
-import type { Quotas } from "../limits/quotas.js";
 import type { Presence } from "../presence/presence.js";
-import {
-  identityOf,
-  requireRole,
-  requireUser,
-  rightsMayHaveChanged,
-  type GuardDeps,
-} from "./guard.js";
-import { publish } from "./publish-route.js";
+import { identityOf, requireRole, requireUser, rightsMayHaveChanged } from "./guard.js";
+import { publish, type PublishDeps } from "./publish-route.js";
 
-export interface MessageRouteDeps extends GuardDeps {
-  rules: Rules;
-  quotas: Quotas;
-  publisher: Publisher;
+export interface MessageRouteDeps extends PublishDeps {
   presence: Presence;
 }
 

@@ -2,13 +2,16 @@
 
 import type { RequestListener, ServerResponse } from "node:http";
 import type { Rules } from "../access/rules.js";
+import { fanOutSeconds, type Hub } from "../delivery/hub.js";
 import type { Publisher } from "../delivery/publisher.js";
 import { isService, tokenKey } from "../identity/user.js";
-import { readJson, type BodyRequest } from "./body.js";
+import type { Partitioned } from "../redis/partitions.js";
+import type { BodyRequest } from "./body.js";
 import { toAnswer } from "./errors.js";
-import { checkCaller, type GuardDeps } from "./guard.js";
+import { checkCaller, readRequest, type GuardDeps } from "./guard.js";
 
-interface PublishDeps extends GuardDeps {
+export interface PublishDeps extends GuardDeps {
+  hubs: Partitioned<Hub>;
   rules: Rules;
   publisher: Publisher;
 }
@@ -19,22 +22,23 @@ export async function publish(
   request: BodyRequest & { user?: unknown },
   response: ServerResponse,
 ): Promise<unknown> {
-  const { publisher, revocations, rules, verifier } = deps;
+  const { hubs, publisher, quotas, revocations, rules, verifier } = deps;
   const identity = await verifier.verify(request.headers.authorization, { recurs: true });
-  const bytes = await readJson(request, response, { exact: true });
+  const cost = await readRequest(deps, identity, "POST /api/publish", request, response);
   const { body } = request;
   const user = (request.user = identity.user);
   // No limit or rule needs to hear of a service first, so the call that stores can check its token.
   const checksLate = isService(user) && !identity.signIn && !(Array.isArray(body) && !body.length);
-  if (!checksLate) await checkCaller(deps, identity, body, bytes);
+  if (!checksLate) await checkCaller(deps, identity, cost);
   let drafts;
   try {
-    drafts = publisher.check(body);
+    drafts = quotas.timed(user, () => publisher.check(body));
   } catch (error) {
     if (checksLate) await revocations.check(identity);
     throw error;
   }
   await rules.publish(user, drafts);
+  quotas.chargeTime(user, fanOutSeconds(hubs, drafts));
   const receipts = await publisher.publish(drafts, user, checksLate && tokenKey(identity));
   return Array.isArray(body) ? receipts : receipts[0];
 }

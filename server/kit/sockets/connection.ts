@@ -9,8 +9,7 @@ import type { Subscriber } from "../delivery/subscription.js";
 import type { EncodedBatch, EncodedSignals } from "../delivery/encoded.js";
 import type { Bearer, Revocations } from "../access/revocations.js";
 import { isService, type Identity, type User } from "../identity/user.js";
-import { rateLimited } from "../checks/allowance.js";
-import { requestLimits, type Quotas, type RequestLimits } from "../limits/quotas.js";
+import type { Quotas } from "../limits/quotas.js";
 import type { Refuse } from "../checks/refusals.js";
 import type { Self } from "../cluster/self.js";
 import type { Partitioned } from "../redis/partitions.js";
@@ -18,6 +17,7 @@ import type { Metrics } from "../telemetry/metrics.js";
 import type { KitSocket } from "./socket.js";
 import { hangUp, SendBuffer } from "./send-buffer.js";
 import { Subscriptions, type SubscriptionDeps } from "./subscriptions.js";
+import { Throttle } from "./throttle.js";
 
 export interface ConnectionDeps extends SubscriptionDeps {
   self: Self;
@@ -32,9 +32,6 @@ export interface ConnectionDeps extends SubscriptionDeps {
 
 /** How long a connection that is being moved may take to finish what it is doing. */
 const MOVE_PATIENCE_MS = 5000;
-
-/** How far slow access rules may fall behind a connection's requests. */
-const MAX_BACKLOG_SECONDS = 5;
 
 const SETTLED = Promise.resolve();
 
@@ -53,7 +50,7 @@ export class Connection implements Subscriber, Device, Bearer {
   refusal?: KitError;
   readonly #sendBuffer: SendBuffer;
   #turn = SETTLED;
-  #limits?: RequestLimits;
+  #throttle?: Throttle;
   #suspensions = 0;
   #waits?: Set<Waiting>;
   #ended = false;
@@ -85,6 +82,15 @@ export class Connection implements Subscriber, Device, Bearer {
 
   get dispatcher(): Dispatcher {
     return this.deps.dispatchers.ofUser(this.userId);
+  }
+
+  /** Made when first needed, as most connections only listen. */
+  get throttle(): Throttle {
+    return (this.#throttle ??= new Throttle(this, this.deps));
+  }
+
+  get backlog(): number {
+    return this.pending - this.calls - (this.#waits?.size ?? 0);
   }
 
   get unsent(): number {
@@ -125,23 +131,13 @@ export class Connection implements Subscriber, Device, Bearer {
     return result;
   }
 
-  /** Throws `rate_limited`, and then spends nothing. */
-  spend(requests: number, bytes = 0): void {
-    if (isService(this.user)) return;
-    const { config, quotas } = this.deps;
-    const limits = [(this.#limits ??= requestLimits(config)), quotas.of(this.user)];
-    const wait = Math.max(
-      ...limits.map((limit) => Math.max(limit.requests.wait(requests), limit.bytes.wait(bytes))),
-    );
-    if (wait > 0) throw rateLimited(wait);
-    const backlog = this.pending - this.calls - (this.#waits?.size ?? 0);
-    if (backlog > config.MAX_REQUESTS_PER_SECOND * MAX_BACKLOG_SECONDS) {
-      const message = "Too many of this connection's requests are unanswered. Wait for them.";
-      throw new KitError("rate_limited", message, { retryAfter: 1 });
-    }
-    for (const limit of limits) {
-      limit.requests.spend(requests);
-      limit.bytes.spend(bytes);
+  spendTime(seconds: number): void {
+    const { quotas, revocations } = this.deps;
+    quotas.chargeTime(this.user, seconds);
+    if (quotas.timeWait(this.user) === 0 || this.throttle.isPaused) return;
+    // All of them, or each could have a large frame parsed before its turn to pause came.
+    for (const bearer of revocations.bearersOf(this.userId)) {
+      if (bearer instanceof Connection) bearer.throttle.pause();
     }
   }
 

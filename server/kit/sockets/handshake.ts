@@ -10,6 +10,8 @@ import { isService, ownTopics, type User } from "../identity/user.js";
 import { rateLimited } from "../checks/allowance.js";
 import type { Heartbeat } from "../cluster/heartbeat.js";
 import type { Stores } from "../redis/stores.js";
+import { REQUESTS, tooLarge } from "../limits/requests.js";
+import { chargeLinkTo, sizeOf } from "./meter.js";
 import { hangUp } from "./send-buffer.js";
 import { handleEvent, type RequestDeps } from "./requests.js";
 import { Connection, type ConnectionDeps } from "./connection.js";
@@ -23,6 +25,8 @@ interface HandshakeDeps extends ConnectionDeps, RequestDeps {
 
 /** About how many requests a handshake is worth. */
 const HANDSHAKE_REQUESTS = 10;
+/** It is parsed before anyone knows whose it is. This is what the costliest JSON takes. */
+const HANDSHAKE_SECONDS_PER_BYTE = 200e-9;
 
 interface Admitted {
   connection: Connection;
@@ -79,15 +83,17 @@ function reserveId(socket: KitSocket): void {
 
 async function admit(deps: HandshakeDeps, socket: KitSocket): Promise<Admitted> {
   const { auth, headers } = socket.handshake;
+  if (sizeOf(auth) > REQUESTS.handshake.bytes) throw tooLarge(REQUESTS.handshake.bytes);
   const { token, since } = parse(handshakeAuth, auth, "auth");
   const identity = await deps.verifier.verify(token || headers.authorization);
   if (socket.conn.readyState !== "open") throw new KitError("unavailable", "The client has gone.");
-  chargeHandshake(deps, identity.user);
+  chargeHandshake(deps, identity.user, sizeOf(auth));
   // Kept for the connection's whole life otherwise, where a token could also end up in a log.
   socket.handshake.auth = { ...auth, token: undefined, since: undefined };
   socket.request.rawHeaders = [];
 
   const connection = new Connection(socket, identity, deps);
+  chargeLinkTo(socket, connection);
   // On the link, because one that closes during the handshake never gets a `disconnect`.
   socket.conn.on("close", connection.end.bind(connection));
   try {
@@ -121,11 +127,13 @@ async function record(
 }
 
 /** Or one user could take all of a node's handshakes, and a fresh allowance with each. */
-function chargeHandshake({ quotas }: HandshakeDeps, user: User): void {
+function chargeHandshake({ quotas }: HandshakeDeps, user: User, bytes: number): void {
   if (isService(user)) return;
+  quotas.assertHasTime(user);
   const { requests } = quotas.of(user);
   const wait = requests.wait(0);
   if (wait > 0) throw rateLimited(wait);
+  quotas.chargeTime(user, bytes * HANDSHAKE_SECONDS_PER_BYTE);
   requests.spend(HANDSHAKE_REQUESTS);
 }
 

@@ -1,4 +1,4 @@
-// The socket events. Each is checked and charged on arrival, so that nothing unchecked waits in
+// The socket events. Each is charged and checked on arrival, so that nothing unchecked waits in
 // memory; then it takes its turn with the access rules, and is run.
 
 import { KitError } from "../../../protocol/kit/errors.js";
@@ -10,7 +10,10 @@ import {
 } from "../../../protocol/kit/requests.js";
 import type { Answer, ClientEvents } from "../../../protocol/kit/wire.js";
 import { parse } from "../checks/parse.js";
-import { bytesOf, type Publisher } from "../delivery/publisher.js";
+import { fanOutSeconds, type Hub } from "../delivery/hub.js";
+import type { Publisher } from "../delivery/publisher.js";
+import { countOf, findOversized, REQUESTS, type RequestRow } from "../limits/requests.js";
+import type { Partitioned } from "../redis/partitions.js";
 import type { Signals } from "../delivery/signals.js";
 import type { ProfileOf } from "../presence/profiles.js";
 import { ownTopics } from "../identity/user.js";
@@ -24,6 +27,7 @@ import type { Watchers } from "../commands/watchers.js";
 import type { Config } from "../config/settings.js";
 import type { Verifier } from "../identity/verifier.js";
 import type { Connection } from "./connection.js";
+import { sizeOf } from "./meter.js";
 
 export interface RequestDeps {
   config: Config;
@@ -31,6 +35,7 @@ export interface RequestDeps {
   verifier: Verifier;
   revocations: Revocations;
   rules: Rules;
+  hubs: Partitioned<Hub>;
   publisher: Publisher;
   signals: Signals;
   profileOf: ProfileOf;
@@ -53,7 +58,7 @@ const PASSED = {};
 
 const handlers: Record<keyof ClientEvents, Handler> = {
   subscribe({ rules }, connection, request) {
-    const { topic, ...from } = charge(connection, () => parse(subscribeRequest, request));
+    const { topic, ...from } = parse(subscribeRequest, request);
     return connection.inTurn(
       () => rules.subscribe(connection.user, topic),
       () => connection.subscriptions.join(topic, from),
@@ -61,47 +66,41 @@ const handlers: Record<keyof ClientEvents, Handler> = {
   },
 
   unsubscribe(_deps, connection, request) {
-    const { topic } = charge(connection, () => parse(unsubscribeRequest, request));
+    const { topic } = parse(unsubscribeRequest, request);
     return connection.inTurn(allow, () => void connection.subscriptions.leave(topic));
   },
 
-  async publish({ publisher, rules }, connection, request) {
-    const drafts = charge(
-      connection,
-      () => publisher.check(request),
-      (all) => [all.length || 1, bytesOf(all)],
-    );
+  async publish({ hubs, publisher, rules }, connection, request) {
+    const drafts = publisher.check(request);
     const receipts = await connection.inTurn(
       () => rules.publish(connection.user, drafts),
-      () => publisher.publish(drafts, connection.user),
+      () => {
+        connection.spendTime(fanOutSeconds(hubs, drafts));
+        return publisher.publish(drafts, connection.user);
+      },
     );
     return Array.isArray(request) ? { receipts } : receipts[0];
   },
 
-  "kit:signal"({ signals, rules }, connection, request) {
-    const draft = charge(
-      connection,
-      () => signals.check(request),
-      ({ data }) => [1, data.bytes],
-    );
+  "kit:signal"({ hubs, signals, rules }, connection, request) {
+    const draft = signals.check(request);
     return connection.inTurn(
       () => {
         connection.subscriptions.assertHas(draft.topic);
         return rules.signal(connection.user, draft);
       },
-      () => signals.send(draft, { from: connection.userId, connection: connection.socketId }),
+      () => {
+        connection.spendTime(fanOutSeconds(hubs, [draft]));
+        return signals.send(draft, { from: connection.userId, connection: connection.socketId });
+      },
     );
   },
 
   refresh(deps, connection, request) {
-    const { token } = charge(
-      connection,
-      () => parse(refreshRequest, request),
-      // Each of its topics is put to the access rules again.
-      (it) => [
-        Math.min(1 + connection.subscriptions.size, deps.config.MAX_REQUESTS_PER_SECOND),
-        it.token.length,
-      ],
+    const { token } = parse(refreshRequest, request);
+    // Each of its topics is put to the access rules again.
+    connection.throttle.spend(
+      Math.min(connection.subscriptions.size, deps.config.MAX_REQUESTS_PER_SECOND - 1),
     );
     return connection.inTurn(
       () => renew(deps, connection, token),
@@ -110,11 +109,7 @@ const handlers: Record<keyof ClientEvents, Handler> = {
   },
 
   async command({ commands, rules, watchers }, connection, request) {
-    const order = charge(
-      connection,
-      () => commands.check(request),
-      ({ args }) => [1, args.bytes],
-    );
+    const order = commands.check(request);
     const first = await connection.inTurn(
       () => rules.command(connection.user, order),
       () => commands.send(order, connection.user),
@@ -123,11 +118,7 @@ const handlers: Record<keyof ClientEvents, Handler> = {
   },
 
   "kit:call"({ calls, rules }, connection, request) {
-    const call = charge(
-      connection,
-      () => calls.check(request),
-      ({ args }) => [1, args.bytes],
-    );
+    const call = calls.check(request);
     return connection.inTurn(
       () => rules.call(connection.user, call.call, call.args.value),
       () => calls.answerConnection(call, connection),
@@ -135,7 +126,7 @@ const handlers: Record<keyof ClientEvents, Handler> = {
   },
 
   serve({ rules }, connection, request) {
-    const { concurrency } = charge(connection, () => parse(serveRequest, request ?? {}));
+    const { concurrency } = parse(serveRequest, request ?? {});
     return connection.inTurn(
       () => rules.serve(connection.user),
       () => {
@@ -146,21 +137,14 @@ const handlers: Record<keyof ClientEvents, Handler> = {
   },
 
   reply({ replies }, connection, request) {
-    const reply = charge(
-      connection,
-      () => replies.check(request),
-      ({ payload }) => [1, payload.bytes],
-    );
+    const reply = replies.check(request);
     return connection.inTurn(
       () => replies.match(connection, reply),
       (matched) => replies.record(connection, matched),
     );
   },
 
-  probe(_deps, connection) {
-    connection.spend(1);
-    return Promise.resolve();
-  },
+  probe: () => Promise.resolve(),
 };
 
 /** A Socket.IO middleware: answers the kit's events, and passes the app's own on. */
@@ -178,14 +162,17 @@ export function handleEvent(
     const isName = /^(string|number)$/.test(typeof name) && !RESERVED.test(name);
     const isOff = name === "kit:call" && !deps.calls.areDeclared;
     if (isName && !isOff && Object.hasOwn(handlers, name)) {
-      return handlers[name as keyof ClientEvents](deps, connection, args[0]);
+      const event = name as keyof ClientEvents;
+      admit(deps, connection, REQUESTS[event], args[0], sizeOf(packet));
+      return handlers[event](deps, connection, args[0]);
     }
-    connection.spend(1);
+    admit(deps, connection, REQUESTS["an event of the app's"], undefined, 0);
     const { socket } = connection;
     if (isName && socket.listenerCount(name) + socket.listenersAny().length > 0) return PASSED;
     const shown = isName ? ` ${JSON.stringify(String(name).slice(0, 50))}` : " of this name";
     throw new KitError("invalid", `There is no event${shown}.`);
   };
+  const start = performance.now();
   connection.pending++;
   void answer()
     .then(
@@ -193,23 +180,20 @@ export function handleEvent(
       (thrown: unknown) => ack({ ok: false, error: deps.refuse(thrown) }),
     )
     .finally(() => connection.pending--);
+  connection.spendTime((performance.now() - start) / 1000);
 }
 
-/** Checks a request and charges for it. One that fails its check counts as a request too. */
-function charge<T>(
-  connection: Connection,
-  check: () => T,
-  cost: (checked: T) => [requests: number, bytes: number] = () => [1, 0],
-): T {
-  let checked: T;
-  try {
-    checked = check();
-  } catch (error) {
-    connection.spend(1);
-    throw error;
-  }
-  connection.spend(...cost(checked));
-  return checked;
+/** Before any schema or rule, so that a request which they refuse is paid for too. */
+function admit(
+  { config }: RequestDeps,
+  { throttle }: Connection,
+  row: RequestRow,
+  request: unknown,
+  bytes: number,
+): void {
+  const oversized = findOversized(row, request, bytes, config.MAX_MESSAGE_BYTES);
+  if (oversized) throttle.refuse(oversized, bytes);
+  throttle.spend(countOf(row, request), bytes);
 }
 
 async function renew(deps: RequestDeps, connection: Connection, token: string): Promise<void> {

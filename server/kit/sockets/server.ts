@@ -7,6 +7,7 @@ import type { SocketIoAdapter } from "../cluster/adapter.js";
 import type { Self } from "../cluster/self.js";
 import type { Config } from "../config/settings.js";
 import type { HandshakeGate } from "./handshake-gate.js";
+import { metered, type Parser } from "./meter.js";
 import type { SocketOptions } from "./options.js";
 import { exactParser } from "./parser.js";
 import { keepPath } from "./rivals.js";
@@ -30,7 +31,7 @@ export function createSocketServer(
 ): Io {
   const io: Io = new Server(server, {
     adapter: adapter.createAdapter(),
-    parser: parser ?? exactParser,
+    parser: metered((parser ?? exactParser) as Parser, (): boolean => io._nsps.size === 1),
     serveClient: false,
     ...socketOptions,
     maxHttpBufferSize: MAX_FRAME_BYTES,

@@ -1,0 +1,71 @@
+// Socket.IO hands on a packet only once it is parsed, so its size and the time that took are noted here.
+
+import { REQUESTS } from "../limits/requests.js";
+import type { KitSocket } from "./socket.js";
+
+const CONNECT = 0;
+/** About what a packet costs in the layers that are not timed. It bounds a flood of tiny ones. */
+const PACKET_SECONDS = 30e-6;
+
+interface Decoder {
+  add(data: string | Buffer): void;
+  on(event: "decoded", listener: (packet: { data?: unknown }) => void): unknown;
+  emit(event: "decoded", packet: object): unknown;
+}
+
+export interface Parser {
+  Encoder: unknown;
+  Decoder: new () => Decoder;
+}
+
+interface Payer {
+  spendTime(seconds: number): void;
+}
+
+type Metered = Decoder & { payer?: Payer; bytes: number };
+
+const sizes = new WeakMap<object, number>();
+
+/** The bytes that brought an event's arguments, or a handshake's `auth`. */
+export function sizeOf(data: object): number {
+  return sizes.get(data) ?? 0;
+}
+
+/** From now on, this link's packets are parsed on `payer`'s time. */
+export function chargeLinkTo({ client }: KitSocket, payer: Payer): void {
+  (Reflect.get(client, "decoder") as Metered).payer = payer;
+}
+
+/** `mustSignIn` is false if the app has other namespaces, whose links the kit knows nothing of. */
+export function metered({ Encoder, Decoder }: Parser, mustSignIn: () => boolean): Parser {
+  class MeteredDecoder extends Decoder implements Metered {
+    payer?: Payer;
+    /** Of the packet so far, as its binary parts come one by one. */
+    bytes = 0;
+
+    constructor() {
+      super();
+      this.on("decoded", noteSize);
+    }
+
+    override add(data: string | Buffer): void {
+      const start = performance.now();
+      this.bytes += Buffer.byteLength(data);
+      if (!this.payer && this.bytes > REQUESTS.handshake.bytes && mustSignIn()) {
+        // Nobody could be charged for parsing it. The handshake refuses this stand-in by its size.
+        return void this.emit("decoded", { type: CONNECT, nsp: "/", data: {} });
+      }
+      try {
+        super.add(data);
+      } finally {
+        this.payer?.spendTime((performance.now() - start) / 1000 + PACKET_SECONDS);
+      }
+    }
+  }
+  return { Encoder, Decoder: MeteredDecoder };
+}
+
+function noteSize(this: Metered, { data }: { data?: unknown }): void {
+  if (typeof data === "object" && data !== null) sizes.set(data, this.bytes);
+  this.bytes = 0;
+}
