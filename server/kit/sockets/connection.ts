@@ -8,7 +8,7 @@ import { mayWait, type Waiting } from "../commands/watchers.js";
 import type { Subscriber } from "../delivery/subscription.js";
 import type { EncodedBatch, EncodedSignals } from "../delivery/encoded.js";
 import type { Bearer, Revocations } from "../access/revocations.js";
-import { isService, type Identity, type User } from "../identity/user.js";
+import type { Identity, User } from "../identity/user.js";
 import type { Quotas } from "../limits/quotas.js";
 import type { Refuse } from "../checks/refusals.js";
 import type { Self } from "../cluster/self.js";
