@@ -43,10 +43,18 @@ function publishFromWorker(bed, env) {
   return worker.publish("user:otter", "any", "From a worker").finally(() => worker.close());
 }
 
+/** A success gives only words, as a failed assertion that prints a whole node takes minutes. */
+function errorOf(attempt) {
+  return attempt.then(
+    () => new Error("It worked."),
+    (error) => error,
+  );
+}
+
 async function expectAllToSay(bed, env, words) {
   const config = loadConfig({ ...bed.env, ...env });
   const tries = [bed.node({ env }), publishFromWorker(bed, env), repartition(config, 2, () => {})];
-  const [node, ...others] = await Promise.all(tries.map((one) => one.catch((error) => error)));
+  const [node, ...others] = await Promise.all(tries.map(errorOf));
   expect(node).toBeInstanceOf(ConfigError);
   for (const { message } of [node, ...others]) expect(message).toContain(words);
 }
@@ -73,7 +81,9 @@ test("REDIS_CLUSTER with a single Redis is an error that names it", async ({ bed
 test("masters that give no address stop a node, and serve a worker", async ({ bed, cluster }) => {
   await nameMastersBy(cluster, "unknown-endpoint");
   const env = { REDIS_URL: cluster.url, REDIS_CLUSTER: "true", REDIS_PARTITIONS: "4" };
-  await expect(bed.node({ env })).rejects.toThrow("set cluster-preferred-endpoint-type");
+  expect((await errorOf(bed.node({ env }))).message).toContain(
+    "set cluster-preferred-endpoint-type",
+  );
   expect(await publishFromWorker(bed, env)).toMatchObject({ seq: 1 });
 });
 
