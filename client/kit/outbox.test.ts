@@ -87,6 +87,21 @@ test("a publish that times out says whether it may have been stored", async () =
   await expect(heron.publish("a", "number", 1, brief)).rejects.toThrow("may have been stored");
 });
 
+test("a refusal of one topic does not promise that the others were not stored", async () => {
+  const { cable, connect } = await startNode();
+  const otter = await connect("otter");
+  vi.spyOn(otter.socket, "emitWithAck").mockImplementationOnce(async () => {
+    cable.deafen();
+    otter.socket.io.engine.close();
+    return { ok: false, error: { code: "over_limit", message: "Full.", field: "0.topic" } };
+  });
+  const sent = ["a", "b"].map((topic) => otter.publish(topic, "number", 1, { timeout: 0.1 }));
+  expect(await Promise.allSettled(sent)).toMatchObject([
+    { reason: { code: "over_limit" } },
+    { reason: { message: expect.stringContaining("may have been stored") } },
+  ]);
+});
+
 test.each([false, undefined])(
   "a failing rule holds back only its topic, in any words and with stored %s",
   async (stored) => {

@@ -166,7 +166,12 @@ export class Outbox {
     } catch (cause) {
       const error = toKitError(cause);
       const isRefusal = error.code !== "unavailable" || error.stored === false;
-      if (isRefusal) for (const entry of unsent) entry.maybeStored = false;
+      // Each partition stores its own part, so one's refusal says nothing of another's topics.
+      const blamed = entries[parseInt(error.field ?? "")]?.names.topic;
+      const isWhole = !blamed || error.stored === false;
+      for (const entry of isRefusal ? unsent : []) {
+        if (isWhole || entry.names.topic === blamed) entry.maybeStored = false;
+      }
       return error;
     }
   }
