@@ -12,6 +12,7 @@ import type { Quotas } from "../limits/quotas.js";
 import {
   countOf,
   findOversized,
+  hiddenSeconds,
   REQUESTS,
   type RequestName,
   type RequestRow,
@@ -97,6 +98,7 @@ export async function readRequest(
   const take = (body?: Buffer): void => {
     bytes = body?.length ?? 0;
     const oversized = quotas.timed(user, () => {
+      if (body && !isService(user)) quotas.chargeTime(user, hiddenSeconds(body.toString("latin1")));
       if (body) request.body = parseJson(body, { exact });
       return findOversized(row, request.body, bytes, config.MAX_MESSAGE_BYTES);
     });
@@ -108,8 +110,10 @@ export async function readRequest(
     else await quotas.upload(user, async () => take(await readBytes(request, response, row.bytes)));
   } catch (error) {
     request.body = undefined;
+    const declared = Number(request.headers["content-length"] ?? 0);
+    if (bytes === 0 && declared > 0) await quotas.discard(user, declared);
     if ((error as KitError).code === "rate_limited") throw error;
-    bytes ||= Math.min(Number(request.headers["content-length"] ?? 0), row.bytes);
+    bytes ||= Math.min(declared, row.bytes);
     const most = config.MAX_BYTES_PER_SECOND * BYTE_BURST_SECONDS;
     await checkCaller(deps, identity, { requests: 1, bytes: Math.min(bytes, most) });
     throw error;

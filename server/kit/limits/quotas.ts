@@ -4,12 +4,14 @@ import type { Config } from "../config/settings.js";
 import { isService, type User } from "../identity/user.js";
 import { Allowance, BYTE_BURST_SECONDS, REQUEST_BURST_SECONDS } from "../checks/allowance.js";
 import { Lanes } from "./lanes.js";
+import { SECONDS_PER_BYTE } from "./requests.js";
 
 /** A user may be as busy as this share of their connections, and as at least ten. */
 const BUSY_SHARE = 0.1;
 const MAX_WAITING_READS = 1000;
 const MAX_READ_WAIT_SECONDS = 3;
 const UPLOADS_AT_ONCE = 4;
+const LARGE_BODY_BYTES = 64 * 1024;
 const SWEEP_MS = 10_000;
 
 /** The share of a node's time that one user's requests may take, in bursts of half a second. */
@@ -94,6 +96,13 @@ export class Quotas {
       this.assertHasTime(user);
       return read();
     });
+  }
+
+  /** For a refused body. Node still takes it in, but only after the answer, so that waits a little. */
+  async discard(user: User, bytes: number): Promise<void> {
+    if (bytes < LARGE_BODY_BYTES) return;
+    if (this.timeWait(user) < MAX_CHARGE_SECONDS) this.chargeTime(user, bytes * SECONDS_PER_BYTE);
+    await sleep(Math.min(this.timeWait(user), 1) * 1000);
   }
 
   /** The seconds until the user may read again. */

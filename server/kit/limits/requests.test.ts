@@ -3,6 +3,7 @@ import { expect, vi } from "vitest";
 import { z } from "zod";
 import { range, refusal, test } from "../../../testing/server/bed.js";
 import { Connection } from "../sockets/connection.js";
+import { Quotas } from "./quotas.js";
 import { REQUESTS } from "./requests.js";
 
 const KB = 1024;
@@ -122,6 +123,22 @@ test("a user who takes much of the node's time waits, and nobody else does", asy
   await heron.do("publish", request()).then(() => order.push("heron"));
   await waited;
   expect(order).toEqual(["heron", "otter"]);
+});
+
+test("countless small objects cost their sender time, and cannot be in a handshake", async ({
+  bed,
+}) => {
+  await start(bed);
+  const more = range(500_000).fill({});
+  const charged = vi.spyOn(Quotas.prototype, "chargeTime");
+  bed.defer(() => charged.mockRestore());
+  await (await bed.connect("otter")).do("publish", request({ more }));
+  await bed.send("POST /api/publish", request({ more }), "heron");
+  const dear = charged.mock.calls.filter(([, seconds]) => seconds > 0.75);
+  expect([...new Set(dear.map(([user]) => user.id))]).toEqual(["otter", "heron"]);
+
+  const auth = { token: await bed.token("lamp"), more: more.slice(0, 1000) };
+  await expect(bed.open(auth).welcome).rejects.toMatchObject({ code: "too_large" });
 });
 
 test("a message costs its sender more, the more subscribers get it", async ({ bed }) => {

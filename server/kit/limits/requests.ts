@@ -13,6 +13,9 @@ export interface RequestRow {
   isBatch?: true;
 }
 
+export const SECONDS_PER_BYTE = 10e-9;
+const SECONDS_PER_CONTAINER = 1.5e-6;
+
 /** Names, a cursor or a token: several times the most that its schema takes. */
 const SMALL: RequestRow = { bytes: 64 * 1024 };
 const carrying = (...payloads: string[]): RequestRow => ({ bytes: MAX_FRAME_BYTES, payloads });
@@ -80,6 +83,20 @@ export function findOversized(
       return new KitError("too_large", message, { field });
     }
   }
+}
+
+/** How many objects and arrays this JSON may open. Parsed, each takes twenty times its bytes. */
+export function countContainers(json: string): number {
+  let count = 0;
+  for (const bracket of "{[") {
+    for (let at = json.indexOf(bracket); at !== -1; at = json.indexOf(bracket, at + 1)) count++;
+  }
+  return count;
+}
+
+/** About what it takes to receive this and to collect its garbage, which no stopwatch here sees. */
+export function hiddenSeconds(json: string): number {
+  return json.length * SECONDS_PER_BYTE + countContainers(json) * SECONDS_PER_CONTAINER;
 }
 
 export function tooLarge(limit: number): KitError {

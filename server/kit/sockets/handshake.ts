@@ -10,8 +10,8 @@ import { isService, ownTopics, type User } from "../identity/user.js";
 import { rateLimited } from "../checks/allowance.js";
 import type { Heartbeat } from "../cluster/heartbeat.js";
 import type { Stores } from "../redis/stores.js";
-import { REQUESTS, tooLarge } from "../limits/requests.js";
-import { chargeLinkTo, sizeOf } from "./meter.js";
+import { REQUESTS } from "../limits/requests.js";
+import { chargeLinkTo, MAX_HANDSHAKE_CONTAINERS, sizeOf } from "./meter.js";
 import { hangUp } from "./send-buffer.js";
 import { handleEvent, type RequestDeps } from "./requests.js";
 import { Connection, type ConnectionDeps } from "./connection.js";
@@ -83,7 +83,10 @@ function reserveId(socket: KitSocket): void {
 
 async function admit(deps: HandshakeDeps, socket: KitSocket): Promise<Admitted> {
   const { auth, headers } = socket.handshake;
-  if (sizeOf(auth) > REQUESTS.handshake.bytes) throw tooLarge(REQUESTS.handshake.bytes);
+  if (sizeOf(auth) > REQUESTS.handshake.bytes) {
+    const most = `${REQUESTS.handshake.bytes} bytes, and ${MAX_HANDSHAKE_CONTAINERS} objects and arrays`;
+    throw new KitError("too_large", `A handshake may take ${most}.`);
+  }
   const { token, since } = parse(handshakeAuth, auth, "auth");
   const identity = await deps.verifier.verify(token || headers.authorization);
   if (socket.conn.readyState !== "open") throw new KitError("unavailable", "The client has gone.");

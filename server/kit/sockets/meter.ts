@@ -1,11 +1,12 @@
 // Socket.IO hands on a packet only once it is parsed, so its size and the time that took are noted here.
 
-import { REQUESTS } from "../limits/requests.js";
+import { countContainers, hiddenSeconds, REQUESTS } from "../limits/requests.js";
 import type { KitSocket } from "./socket.js";
 
 const CONNECT = 0;
 /** About what a packet costs in the layers that are not timed. It bounds a flood of tiny ones. */
 const PACKET_SECONDS = 30e-6;
+export const MAX_HANDSHAKE_CONTAINERS = 1000;
 
 interface Decoder {
   add(data: string | Buffer): void;
@@ -51,18 +52,25 @@ export function metered({ Encoder, Decoder }: Parser, mustSignIn: () => boolean)
     override add(data: string | Buffer): void {
       const start = performance.now();
       this.bytes += Buffer.byteLength(data);
-      if (!this.payer && this.bytes > REQUESTS.handshake.bytes && mustSignIn()) {
+      if (!this.payer && isTooLargeToSignIn(data, this.bytes) && mustSignIn()) {
+        this.bytes = Infinity;
         // Nobody could be charged for parsing it. The handshake refuses this stand-in by its size.
         return void this.emit("decoded", { type: CONNECT, nsp: "/", data: {} });
       }
       try {
         super.add(data);
       } finally {
-        this.payer?.spendTime((performance.now() - start) / 1000 + PACKET_SECONDS);
+        const seconds = (performance.now() - start) / 1000 + PACKET_SECONDS;
+        this.payer?.spendTime(seconds + hiddenSeconds(typeof data === "string" ? data : ""));
       }
     }
   }
   return { Encoder, Decoder: MeteredDecoder };
+}
+
+function isTooLargeToSignIn(data: string | Buffer, bytes: number): boolean {
+  if (bytes > REQUESTS.handshake.bytes) return true;
+  return typeof data === "string" && countContainers(data) > MAX_HANDSHAKE_CONTAINERS;
 }
 
 function noteSize(this: Metered, { data }: { data?: unknown }): void {

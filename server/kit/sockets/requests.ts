@@ -164,7 +164,9 @@ export function handleEvent(
     if (isName && !isOff && Object.hasOwn(handlers, name)) {
       const event = name as keyof ClientEvents;
       admit(deps, connection, REQUESTS[event], args[0], sizeOf(packet));
-      return handlers[event](deps, connection, args[0]);
+      // Socket.IO keeps the packet until the answer, which for a command can take days.
+      packet.length = 0;
+      return handlers[event](deps, connection, args.shift());
     }
     admit(deps, connection, REQUESTS["an event of the app's"], undefined, 0);
     const { socket } = connection;
