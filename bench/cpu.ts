@@ -49,6 +49,11 @@ export function residentBytes(pids: number[]): number {
   return familyOf(pids, readStats()).reduce((total, { pages }) => total + pages * PAGE_BYTES, 0);
 }
 
+/** The most that it has ever had. */
+export function peakResidentBytes(pid: number): number {
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) * 1024;
+}
+
 function familyOf(pids: number[], all: Stat[]): Stat[] {
   return all.filter(({ pid, parent }) => pids.includes(pid) || pids.includes(parent));
 }

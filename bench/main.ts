@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { drawChart } from "./chart.js";
 import { describe, judge, type Result } from "./report.js";
 import type { Scenario } from "./scenario.js";
+import { bystander } from "./scenarios/bystander.js";
 import { commands } from "./scenarios/commands.js";
 import { churn, hold, idle } from "./scenarios/connections.js";
 import { connect, postGroups, postPrivate, postRoom } from "./scenarios/everyday.js";
@@ -36,6 +37,7 @@ const SCENARIOS: Record<string, Scenario> = {
   partitions,
   outbox,
   streams,
+  bystander,
   scaling,
   hold,
   churn,

@@ -11,7 +11,7 @@ import { ask, startRedis, type RedisServer } from "../launcher/redis.js";
 import { Cluster } from "../testing/cluster.js";
 import { signToken } from "../server/kit/operator.js";
 import { CpuMeter, residentBytes } from "./cpu.js";
-import { Peer, type PeerOptions } from "./load/peer.js";
+import { Peer, type Json, type PeerOptions } from "./load/peer.js";
 import { startNchan } from "./servers/nchan.js";
 import type { Vitals } from "./servers/vitals.js";
 
@@ -77,7 +77,7 @@ export class Rig {
   }
 
   /** `index` chooses the node. */
-  async connect(index: number, auth: object, options: Partial<PeerOptions> = {}): Promise<Peer> {
+  async connect(index: number, auth: Json, options: Partial<PeerOptions> = {}): Promise<Peer> {
     const url = this.urls[index % this.urls.length] as string;
     const peer = await Peer.connect({ url, auth, awaitsWelcome: this.stack === "kit", ...options });
     this.#peers.add(peer);

@@ -1,9 +1,18 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Wire } from "./wire.js";
 
+/** A value, or its JSON if that is costly to make each time. */
+export type Json = object | string;
+
+function toJson(value: Json): string {
+  return typeof value === "string" ? value : JSON.stringify(value);
+}
+
 export interface PeerOptions {
   url: string;
-  auth: object;
+  auth: Json;
+  /** How often to try, after passing refusals. */
+  attempts?: number;
   /** The kit says when a connection is ready. For the others, Socket.IO's CONNECT does. */
   awaitsWelcome: boolean;
   /** Gets each event's frame, unparsed. */
@@ -32,7 +41,7 @@ export class Peer {
         const frame = bytes.toString("latin1");
         if (frame.startsWith("43")) this.#onAck(frame);
         else if (frame === "2") this.#wire.send("3");
-        else if (frame.startsWith("0")) this.#wire.send(`40${JSON.stringify(auth)}`);
+        else if (frame.startsWith("0")) this.#wire.send(`40${toJson(auth)}`);
         else if (frame.startsWith("44")) reject(new Error(frame));
         else if (this.opening.push(frame) && isWelcome === awaitsWelcome) resolve();
       });
@@ -56,15 +65,15 @@ export class Peer {
         return peer;
       } catch (error) {
         peer.close();
-        if (attempt === MAX_ATTEMPTS) throw error;
+        if (attempt === (options.attempts ?? MAX_ATTEMPTS)) throw error;
         await sleep(100 + Math.random() * 200);
       }
     }
   }
 
-  send(event: string, request: object, onAck: (json: string) => void = () => {}): void {
+  send(event: string, request: Json, onAck: (json: string) => void = () => {}): void {
     this.#acks.set(this.#nextAck, onAck);
-    this.#wire.send(`42${this.#nextAck++}${JSON.stringify([event, request])}`);
+    this.#wire.send(`42${this.#nextAck++}["${event}",${toJson(request)}]`);
   }
 
   ask(event: string, request: object): Promise<void> {
