@@ -120,6 +120,8 @@ export function argumentsOf(positions = []): Record<Operation, fc.Arbitrary<unkn
     revoke: tuple(user, time, ms),
     lastRevocation: tuple(user),
     copyRevocation: tuple(user, time, ms),
+    untag: tuple(user, topic, time, ms),
+    untagged: tuple(user, time),
     copyLogout: tuple(id, ms),
     control: tuple(id, json),
     signIn: tuple(id, user, flag, user, terms),
