@@ -110,12 +110,11 @@ test("a signal is dropped while a reader's buffer is full", async ({ bed }) => {
 });
 
 test("a signal is dropped while a reader's rights are being judged again", async ({ bed }) => {
-  let verdict;
-  const subscribe = vi.fn(({ id }) => (id === "heron" && verdict) || true);
+  const subscribe = vi.fn(() => true);
   const { heron, signal, xs } = await room(bed, { access: { ...app.access, subscribe } });
   let allow;
-  verdict = new Promise((resolve) => (allow = resolve));
-  subscribe.mockClear();
+  const verdict = new Promise((resolve) => (allow = resolve));
+  subscribe.mockClear().mockImplementation(({ id }) => id !== "heron" || verdict);
   // Redis loses its data, and so perhaps a removal.
   await bed.redis.flushall();
   await expect.poll(() => subscribe.mock.calls.length).toBeGreaterThanOrEqual(3);
