@@ -4,8 +4,8 @@ import reactHooks from "eslint-plugin-react-hooks";
 import { defineConfig, globalIgnores } from "eslint/config";
 import tseslint from "typescript-eslint";
 
-const TESTS = ["**/*.{test,spec}.{ts,tsx}", "testing/{server,client}/**"];
-const TOOLS = ["launcher", "balancer", "cli", "tools", "testing", "e2e", "bench"];
+const TESTS = ["**/*.{test,spec}.{ts,tsx}", "e2e/support/{server,client}/**"];
+const TOOLS = ["cli", "testing", "e2e", "scripts"];
 const SIDES = ["protocol", "server", "client"];
 
 /** Files in `target` may not import from `from`, but for the paths in `except`. */
@@ -62,6 +62,7 @@ const IN_SOURCE = [
   ...TOOLS.slice(0, -1).map((folder, index) =>
     forbid(folder, TOOLS.slice(index + 1), `${folder}/ may import only the tools below it.`),
   ),
+  forbid("cli/launcher", "cli", "launcher/ is the ground of cli/.", ["./launcher"]),
   ...LAYERS.map((layer, index) =>
     forbid(
       `server/kit/${layer}`,

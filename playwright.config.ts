@@ -3,7 +3,7 @@ import { defineConfig } from "@playwright/test";
 export default defineConfig({
   testDir: "e2e",
   testMatch: "**/*.spec.ts",
-  globalSetup: "./testing/setup-playwright.ts",
+  globalSetup: "./e2e/support/setup-playwright.ts",
   forbidOnly: Boolean(process.env.CI),
   fullyParallel: true,
   // Tests spend most of their time waiting for leases and timeouts, so there are more than cores.

@@ -2,8 +2,8 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: ["{protocol,server,client,launcher,balancer,cli,tools,bench}/**/*.test.{ts,tsx}"],
-    globalSetup: "testing/setup-vitest.ts",
+    include: ["{protocol,server,client,cli,scripts}/**/*.test.{ts,tsx}"],
+    globalSetup: "e2e/support/setup-vitest.ts",
     testTimeout: 30_000,
     hookTimeout: 30_000,
     expect: { poll: { timeout: 10_000, interval: 20 } },

@@ -2,12 +2,12 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, sep } from "node:path";
-import { CliError } from "../launcher/error.js";
-import { APP, PROJECT, toolCommand } from "../launcher/project.js";
-import { run } from "../launcher/run.js";
+import { CliError } from "./launcher/error.js";
+import { APP, PROJECT, toolCommand } from "./launcher/project.js";
+import { run } from "./launcher/run.js";
 
 /** An app that depends on the kit has only the first three. */
-export const SOURCES = ["protocol", "server", "client", "launcher", "balancer", "cli", "testing"];
+export const SOURCES = ["protocol", "server", "client", "cli", "testing"];
 const CONFIGS = ["package-lock.json", "tsconfig.json", "tsconfig.build.json"];
 const DIST = join(PROJECT, "dist");
 const STAMP = ".sources";
@@ -43,7 +43,12 @@ export async function build({ check = false } = {}): Promise<void> {
       throw new CliError("The build failed. The errors are above.");
     const scripts = sources.filter((file) => /\.(lua|sql)$/.test(file));
     for (const script of scripts) fs.cpSync(join(PROJECT, script), join(staging, script));
-    if (!APP) embed(scripts, staging);
+    if (!APP) {
+      embed(scripts, staging);
+      // The path that Dockerfiles run, those of apps that were created earlier too.
+      fs.mkdirSync(join(staging, "balancer"));
+      fs.writeFileSync(join(staging, "balancer/main.js"), 'import "../cli/balancer/main.js";\n');
+    }
     install(staging);
     if (sources.includes("cli/main.ts")) fs.chmodSync(join(DIST, "cli/main.js"), 0o755);
     fs.writeFileSync(join(DIST, STAMP), stamp);

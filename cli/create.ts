@@ -1,16 +1,16 @@
 import * as fs from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { CliError } from "../launcher/error.js";
-import { ROOT } from "../launcher/folders.js";
-import { PACKAGE, readManifest } from "../launcher/project.js";
+import { CliError } from "./launcher/error.js";
+import { ROOT } from "./launcher/folders.js";
+import { PACKAGE, readManifest } from "./launcher/project.js";
 import { install, vendorKit } from "./vendor.js";
 
 /** Writes a small app that depends on the kit, and installs it. */
 export async function create(given: string): Promise<void> {
   // npm runs a script in the clone's root, wherever it was asked.
   const folder = resolve(process.env.INIT_CWD ?? "", given);
-  const starter = join(ROOT, "starter");
-  if (!fs.existsSync(starter)) throw new CliError("This copy of the kit has no starter/ folder.");
+  const starter = join(ROOT, "examples/starter");
+  if (!fs.existsSync(starter)) throw new CliError("This copy of the kit has no examples/starter.");
   if (fs.existsSync(folder) && !isEmptyFolder(folder)) {
     throw new CliError(`${folder} is not an empty folder. Name a new one.`);
   }

@@ -3,8 +3,8 @@
 
 import { readdirSync, watch, type FSWatcher } from "node:fs";
 import { join } from "node:path";
-import { exitWith } from "../launcher/error.js";
-import { PROJECT } from "../launcher/project.js";
+import { exitWith } from "./launcher/error.js";
+import { PROJECT } from "./launcher/project.js";
 import { startPageServer } from "./page-server.js";
 import { start } from "./start/index.js";
 import { print } from "./start/output.js";

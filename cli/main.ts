@@ -2,9 +2,9 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { CliError, exitWith } from "../launcher/error.js";
-import { ROOT } from "../launcher/folders.js";
-import { APP, PACKAGE, readManifest, requireSources } from "../launcher/project.js";
+import { CliError, exitWith } from "./launcher/error.js";
+import { ROOT } from "./launcher/folders.js";
+import { APP, PACKAGE, readManifest, requireSources } from "./launcher/project.js";
 import { build } from "./build.js";
 import { create } from "./create.js";
 import { develop } from "./dev.js";

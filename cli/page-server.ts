@@ -4,8 +4,8 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import type { Connect } from "vite";
-import { freePort, LOOPBACK } from "../launcher/ports.js";
-import { PROJECT } from "../launcher/project.js";
+import { freePort, LOOPBACK } from "./launcher/ports.js";
+import { PROJECT } from "./launcher/project.js";
 import { loadWorkerConfig } from "../server/kit/config/load.js";
 
 const HEADER = "Content-Security-Policy";

@@ -4,9 +4,9 @@ import { readEnvironment, type Environment } from "../server/kit/config/environm
 import { loadWorkerConfig } from "../server/kit/config/load.js";
 import { settings } from "../server/kit/config/settings.js";
 import { repartition } from "../server/kit/operator.js";
-import { CliError } from "../launcher/error.js";
-import { RedisCluster } from "../launcher/redis-cluster.js";
-import { loadClusterSettings } from "../launcher/settings.js";
+import { CliError } from "./launcher/error.js";
+import { RedisCluster } from "./launcher/redis-cluster.js";
+import { loadClusterSettings } from "./launcher/settings.js";
 import { ask } from "./start/control.js";
 
 export async function changePartitions(wanted: string): Promise<void> {

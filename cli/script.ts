@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { withSecret } from "../launcher/credentials.js";
-import { CliError } from "../launcher/error.js";
-import { run } from "../launcher/run.js";
-import { loadClusterSettings } from "../launcher/settings.js";
+import { withSecret } from "./launcher/credentials.js";
+import { CliError } from "./launcher/error.js";
+import { run } from "./launcher/run.js";
+import { loadClusterSettings } from "./launcher/settings.js";
 import { readEnvironment } from "../server/kit/config/environment.js";
 import { askCluster } from "./status.js";
 

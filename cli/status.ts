@@ -1,7 +1,7 @@
 import { readEnvironment } from "../server/kit/config/environment.js";
 import { count } from "../server/kit/config/values.js";
-import { CliError } from "../launcher/error.js";
-import { loadClusterSettings, MAX_NODES } from "../launcher/settings.js";
+import { CliError } from "./launcher/error.js";
+import { loadClusterSettings, MAX_NODES } from "./launcher/settings.js";
 import { ask, type Status } from "./start/control.js";
 
 export async function showStatus(): Promise<void> {

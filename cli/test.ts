@@ -1,8 +1,8 @@
-import { findBrowser } from "../launcher/browser.js";
-import { findPostgres } from "../launcher/postgres.js";
-import { findProgram, NGINX, REDIS } from "../launcher/programs.js";
-import { PROJECT, toolCommand, wantsPostgres } from "../launcher/project.js";
-import { run } from "../launcher/run.js";
+import { findBrowser } from "./launcher/browser.js";
+import { findPostgres } from "./launcher/postgres.js";
+import { findProgram, NGINX, REDIS } from "./launcher/programs.js";
+import { PROJECT, toolCommand, wantsPostgres } from "./launcher/project.js";
+import { run } from "./launcher/run.js";
 import { build } from "./build.js";
 
 /** Runs the app's Playwright tests. The build and any first download are outside every test's time. */

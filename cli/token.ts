@@ -2,9 +2,9 @@ import { readEnvironment } from "../server/kit/config/environment.js";
 import { loadConfig } from "../server/kit/config/load.js";
 import { signToken } from "../server/kit/operator.js";
 import { count } from "../server/kit/config/values.js";
-import { withSecret } from "../launcher/credentials.js";
-import { CliError } from "../launcher/error.js";
-import { loadClusterSettings } from "../launcher/settings.js";
+import { withSecret } from "./launcher/credentials.js";
+import { CliError } from "./launcher/error.js";
+import { loadClusterSettings } from "./launcher/settings.js";
 
 const DEFAULT_SECONDS = 3600;
 

@@ -5,10 +5,10 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import spawn from "cross-spawn";
-import { CliError } from "../launcher/error.js";
-import { ROOT } from "../launcher/folders.js";
-import { PACKAGE, readManifest } from "../launcher/project.js";
-import { run } from "../launcher/run.js";
+import { CliError } from "./launcher/error.js";
+import { ROOT } from "./launcher/folders.js";
+import { PACKAGE, readManifest } from "./launcher/project.js";
+import { run } from "./launcher/run.js";
 
 const VENDOR = "vendor";
 

@@ -1,16 +1,16 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test as base, expect, type BrowserContext, type Page } from "@playwright/test";
-import { withSecret } from "../launcher/credentials.js";
-import { LOOPBACK } from "../launcher/ports.js";
-import { loadClusterSettings } from "../launcher/settings.js";
+import { withSecret } from "../cli/launcher/credentials.js";
+import { LOOPBACK } from "../cli/launcher/ports.js";
+import { loadClusterSettings } from "../cli/launcher/settings.js";
 import {
   readEnvironment,
   readEnvFile,
   type Environment,
 } from "../server/kit/config/environment.js";
 import { Cluster, type ClusterOptions } from "./cluster.js";
-import { findBrowser } from "../launcher/browser.js";
+import { findBrowser } from "../cli/launcher/browser.js";
 import { Site } from "./site.js";
 
 const MAX_TRIES = 20;

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import type { Environment } from "../../server/kit/config/environment.js";
 import { loadWorkerConfig } from "../../server/kit/config/load.js";
-import { startBalancer, type Balancer } from "../../balancer/index.js";
-import type { Certificate } from "../../launcher/credentials.js";
-import { PROJECT } from "../../launcher/project.js";
-import { LocalNode } from "../../launcher/node.js";
-import { freePort, LOOPBACK } from "../../launcher/ports.js";
+import { startBalancer, type Balancer } from "../balancer/index.js";
+import type { Certificate } from "../launcher/credentials.js";
+import { PROJECT } from "../launcher/project.js";
+import { LocalNode } from "../launcher/node.js";
+import { freePort, LOOPBACK } from "../launcher/ports.js";
 
 export interface ClusterOptions {
   directory: string;

@@ -9,8 +9,8 @@ import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Environment } from "../../server/kit/config/environment.js";
-import { CliError } from "../../launcher/error.js";
-import { LOOPBACK } from "../../launcher/ports.js";
+import { CliError } from "../launcher/error.js";
+import { LOOPBACK } from "../launcher/ports.js";
 
 export interface MasterStatus {
   id: string;

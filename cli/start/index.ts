@@ -4,9 +4,9 @@ import {
   type Environment,
 } from "../../server/kit/config/environment.js";
 import { loadConfig } from "../../server/kit/config/load.js";
-import { withSecret } from "../../launcher/credentials.js";
-import { makePrivateFolder } from "../../launcher/folders.js";
-import { loadClusterSettings, type ClusterSettings } from "../../launcher/settings.js";
+import { withSecret } from "../launcher/credentials.js";
+import { makePrivateFolder } from "../launcher/folders.js";
+import { loadClusterSettings, type ClusterSettings } from "../launcher/settings.js";
 import { serveControl } from "./control.js";
 import { Supervisor, type Development } from "./supervisor.js";
 

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import type { Environment } from "../../server/kit/config/environment.js";
-import type { Child } from "../../launcher/child.js";
-import { RedisCluster, type Member } from "../../launcher/redis-cluster.js";
-import { ask, startRedis } from "../../launcher/redis.js";
+import type { Child } from "../launcher/child.js";
+import { RedisCluster, type Member } from "../launcher/redis-cluster.js";
+import { ask, startRedis } from "../launcher/redis.js";
 import type { MasterStatus } from "./control.js";
 
 /** The Redis that `start` runs when the user gives none. */

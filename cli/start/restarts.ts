@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BAD_SETTINGS } from "../../server/kit/run.js";
-import type { Child } from "../../launcher/child.js";
+import type { Child } from "../launcher/child.js";
 import { print } from "./output.js";
 
 const FIRST_DELAY_MS = 500;

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
-import { startNode } from "../../testing/client/rig.js";
+import { startNode } from "../../e2e/support/client/rig.js";
 
 const contract = { events: {}, calls: { slow: { args: z.null(), result: z.int() } } };
 

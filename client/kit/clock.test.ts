@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { reaches, startNode, type TestClient } from "../../testing/client/rig.js";
+import { reaches, startNode, type TestClient } from "../../e2e/support/client/rig.js";
 
 const HOUR = 3_600_000;
 

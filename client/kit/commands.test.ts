@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { range, reaches, startNode } from "../../testing/client/rig.js";
+import { range, reaches, startNode } from "../../e2e/support/client/rig.js";
 
 function gate() {
   let open!: () => void;

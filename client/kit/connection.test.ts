@@ -2,7 +2,7 @@ import msgpack from "socket.io-msgpack-parser";
 import { expect, test, vi } from "vitest";
 import { createClient, KitError } from "./index.js";
 import { backoff } from "./retry.js";
-import { reaches, read, startNode } from "../../testing/client/rig.js";
+import { reaches, read, startNode } from "../../e2e/support/client/rig.js";
 
 test("the state tells each step of a connection's life", async () => {
   const { kit, cable, client } = await startNode();

@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 
 test("a wrong name or payload does not compile", { timeout: 60_000 }, () => {
   const files = ["misuse.ts", "call-misuse.ts"].map((name) =>
-    join(import.meta.dirname, "../../testing/client", name),
+    join(import.meta.dirname, "../../e2e/support/client", name),
   );
   const program = ts.createProgram(files, {
     strict: true,

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { catchAppBugs, AppBug } from "../../testing/client/rig.js";
+import { catchAppBugs, AppBug } from "../../e2e/support/client/rig.js";
 import { KitError } from "./index.js";
 import { watchLive } from "./live.js";
 

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { range, read, startNode } from "../../testing/client/rig.js";
+import { range, read, startNode } from "../../e2e/support/client/rig.js";
 
 test("publishes made offline go out in order, as they were when made", async () => {
   const { client, connect, requests } = await startNode();

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { reaches, startNode } from "../../testing/client/rig.js";
+import { reaches, startNode } from "../../e2e/support/client/rig.js";
 import type { ClientOptions } from "./index.js";
 
 test("the manager tells of each reconnection, as a plain one does", async () => {

@@ -1,5 +1,12 @@
 import { expect, test, vi } from "vitest";
-import { AppBug, catchAppBugs, range, reaches, read, startNode } from "../../testing/client/rig.js";
+import {
+  AppBug,
+  catchAppBugs,
+  range,
+  reaches,
+  read,
+  startNode,
+} from "../../e2e/support/client/rig.js";
 
 test.each(["a", "user:otter"])("%s continues from its cursor after a cut", async (topic) => {
   const { cable, connect, publishNumbers } = await startNode();

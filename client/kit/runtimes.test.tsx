@@ -1,9 +1,9 @@
 import { useState } from "react";
 import { renderToString } from "react-dom/server";
 import { expect, test } from "vitest";
-import { loadAsReactNative } from "../../testing/client/native.js";
-import { ClientProvider, Numbers } from "../../testing/client/page.js";
-import { reaches, read, startNode } from "../../testing/client/rig.js";
+import { loadAsReactNative } from "../../e2e/support/client/native.js";
+import { ClientProvider, Numbers } from "../../e2e/support/client/page.js";
+import { reaches, read, startNode } from "../../e2e/support/client/rig.js";
 import { createClient, createSession } from "./index.js";
 import { useSession } from "./react/index.js";
 

@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { createSession } from "./index.js";
-import { startNode } from "../../testing/client/rig.js";
+import { startNode } from "../../e2e/support/client/rig.js";
 
 const accounts = { verify: (id: string) => ({ id }), find: (id: string) => ({ id }) };
 

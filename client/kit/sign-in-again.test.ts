@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { reaches, read, startNode } from "../../testing/client/rig.js";
+import { reaches, read, startNode } from "../../e2e/support/client/rig.js";
 import { createSession } from "./index.js";
 
 const accounts = { verify: (id: string) => ({ id }), find: (id: string) => ({ id }) };

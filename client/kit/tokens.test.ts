@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { reaches, startNode } from "../../testing/client/rig.js";
+import { reaches, startNode } from "../../e2e/support/client/rig.js";
 
 const WHO = ["/api/who", { method: "POST" }] as const;
 const OTHER_USER = { code: "forbidden", message: expect.stringContaining("another user") };

@@ -1,7 +1,7 @@
 // This client goes by codes and fields. Released ones match words, which the server therefore keeps.
 
 import { expect, test, vi } from "vitest";
-import { startNode, type TestClient } from "../../testing/client/rig.js";
+import { startNode, type TestClient } from "../../e2e/support/client/rig.js";
 import { KitError } from "./index.js";
 
 /** Changes every refusal on its way to the client. */

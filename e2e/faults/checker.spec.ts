@@ -1,5 +1,5 @@
-import { check } from "../../testing/faults/checker.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
+import { check } from "../support/faults/checker.js";
+import { expect, test } from "../support/faults/fixtures.js";
 
 /** m1 to m4, sent at the times 10 to 40. */
 const sent = [1, 2, 3, 4].map((seq) => ({ id: `m${seq}`, at: seq * 10, seq }));

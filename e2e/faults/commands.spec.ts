@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { get } from "node:http";
 import { createInterface } from "node:readline";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { until } from "../support/faults/until.js";
 
 const device = { roles: ["device"] };
 

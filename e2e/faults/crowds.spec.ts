@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { until } from "../support/faults/until.js";
 
 /** socket.io-client's own patience. */
 const DEFAULTS = { reconnectionDelay: 1000, reconnectionDelayMax: 5000, timeout: 20_000 };

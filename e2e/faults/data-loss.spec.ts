@@ -1,8 +1,8 @@
-import { startRedis } from "../../launcher/redis.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { ask, backUp } from "../../testing/faults/redis.js";
-import { ROOM } from "../../testing/faults/rig.js";
-import { until } from "../../testing/faults/until.js";
+import { startRedis } from "../../cli/launcher/redis.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { ask, backUp } from "../support/faults/redis.js";
+import { ROOM } from "../support/faults/rig.js";
+import { until } from "../support/faults/until.js";
 
 test("a flush resets every subscription once, and so does a restored backup", async ({
   startRig,

@@ -1,5 +1,5 @@
-import { Counters } from "../../testing/faults/counters.js";
-import { DATABASE_FAULTS } from "../../testing/faults/database-faults.js";
+import { Counters } from "../support/faults/counters.js";
+import { DATABASE_FAULTS } from "../support/faults/database-faults.js";
 import { expect, test } from "../../testing/index.js";
 
 test("whatever dies, every reader ends equal to the database, and each call counts once", async () => {

@@ -1,6 +1,6 @@
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { ROOM } from "../../testing/faults/rig.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { ROOM } from "../support/faults/rig.js";
+import { until } from "../support/faults/until.js";
 
 test("a rolling restart under traffic loses no message and fails no publish", async ({
   startRig,

@@ -1,5 +1,5 @@
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { until } from "../support/faults/until.js";
 
 const numbers = (from, count) => Array.from({ length: count }, (_, index) => from + index);
 

@@ -1,10 +1,10 @@
-import { LOOPBACK } from "../../launcher/ports.js";
-import { startRedis } from "../../launcher/redis.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { ask } from "../../testing/faults/redis.js";
-import { ROOM } from "../../testing/faults/rig.js";
-import { startSentinel } from "../../testing/faults/sentinel.js";
-import { until } from "../../testing/faults/until.js";
+import { LOOPBACK } from "../../cli/launcher/ports.js";
+import { startRedis } from "../../cli/launcher/redis.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { ask } from "../support/faults/redis.js";
+import { ROOM } from "../support/faults/rig.js";
+import { startSentinel } from "../support/faults/sentinel.js";
+import { until } from "../support/faults/until.js";
 
 /** A master with its replicas, and one Sentinel that knows them all. */
 async function startGroup(own, replicaCount) {

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { Random } from "../../testing/faults/random.js";
-import { QUICK_PINGS, ROOM } from "../../testing/faults/rig.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { Random } from "../support/faults/random.js";
+import { QUICK_PINGS, ROOM } from "../support/faults/rig.js";
+import { until } from "../support/faults/until.js";
 
 test("links that drop at any moment leave no hole and no repeat", async ({ startRig }) => {
   const rig = await startRig({ env: QUICK_PINGS });

@@ -1,8 +1,8 @@
-import { ask } from "../../launcher/redis.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { trimFeeds } from "../../testing/faults/redis.js";
-import { ROOM } from "../../testing/faults/rig.js";
-import { until } from "../../testing/faults/until.js";
+import { ask } from "../../cli/launcher/redis.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { trimFeeds } from "../support/faults/redis.js";
+import { ROOM } from "../support/faults/rig.js";
+import { until } from "../support/faults/until.js";
 
 test("clients miss nothing when a node is killed, and when another is stopped", async ({
   startRig,

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { ROOM } from "../../testing/faults/rig.js";
-import { socketRoute } from "../../testing/faults/traffic.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { ROOM } from "../support/faults/rig.js";
+import { socketRoute } from "../support/faults/traffic.js";
+import { until } from "../support/faults/until.js";
 
 const request = { topic: "room:unread", event: "numbered", data: null };
 

@@ -1,8 +1,8 @@
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { Partitions } from "../../testing/faults/partitions.js";
-import { ask } from "../../testing/faults/redis.js";
-import { socketRoute } from "../../testing/faults/traffic.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { Partitions } from "../support/faults/partitions.js";
+import { ask } from "../support/faults/redis.js";
+import { socketRoute } from "../support/faults/traffic.js";
+import { until } from "../support/faults/until.js";
 
 const HOME = 0;
 const LANE_PAUSE_MS = 200;

@@ -1,7 +1,7 @@
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { ask } from "../../testing/faults/redis.js";
-import { ROOM } from "../../testing/faults/rig.js";
-import { until } from "../../testing/faults/until.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { ask } from "../support/faults/redis.js";
+import { ROOM } from "../support/faults/rig.js";
+import { until } from "../support/faults/until.js";
 
 const topics = [ROOM];
 

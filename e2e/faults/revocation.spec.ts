@@ -1,6 +1,6 @@
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { trimFeeds } from "../../testing/faults/redis.js";
-import { ROOM } from "../../testing/faults/rig.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { trimFeeds } from "../support/faults/redis.js";
+import { ROOM } from "../support/faults/rig.js";
 
 const codes = ({ goodbyes }) => goodbyes.map(({ code }) => code);
 

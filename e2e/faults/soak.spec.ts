@@ -1,10 +1,10 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
-import { ROOT } from "../../launcher/folders.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { expect, test } from "../support/faults/fixtures.js";
 
 const soak = (...args) =>
-  promisify(execFile)(process.execPath, ["tools/bootstrap.js", "e2e/faults/soak.ts", ...args], {
+  promisify(execFile)(process.execPath, ["scripts/bootstrap.js", "e2e/faults/soak.ts", ...args], {
     cwd: ROOT,
     timeout: 170_000,
   });

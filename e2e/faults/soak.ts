@@ -5,9 +5,9 @@
 import { randomInt } from "node:crypto";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { parseArgs } from "node:util";
-import { CliError, exitWith } from "../../launcher/error.js";
+import { CliError, exitWith } from "../../cli/launcher/error.js";
 import { loadWorkerConfig } from "../../server/kit/config/load.js";
-import { Random } from "../../testing/faults/random.js";
+import { Random } from "../support/faults/random.js";
 import { soakDatabase } from "./soak/database.js";
 import { soak } from "./soak/run.js";
 

@@ -1,5 +1,5 @@
 import { createClient } from "../../client/kit/index.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
+import { expect, test } from "../support/faults/fixtures.js";
 
 const numbers = (count) => Array.from({ length: count }, (_, index) => `${index} `).join("");
 

@@ -1,10 +1,10 @@
 import { join } from "node:path";
-import { ensureCertificate } from "../../launcher/credentials.js";
-import { freePort, LOOPBACK } from "../../launcher/ports.js";
-import { startRedis } from "../../launcher/redis.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
-import { ask } from "../../testing/faults/redis.js";
-import { ROOM } from "../../testing/faults/rig.js";
+import { ensureCertificate } from "../../cli/launcher/credentials.js";
+import { freePort, LOOPBACK } from "../../cli/launcher/ports.js";
+import { startRedis } from "../../cli/launcher/redis.js";
+import { expect, test } from "../support/faults/fixtures.js";
+import { ask } from "../support/faults/redis.js";
+import { ROOM } from "../support/faults/rig.js";
 
 /** Delivery, a replay, presence and a command, across a killed node and a restart of Redis. */
 async function checkBasics(rig, restartRedis) {

@@ -1,4 +1,4 @@
-import { ask } from "../../testing/faults/redis.js";
+import { ask } from "../support/faults/redis.js";
 import {
   CURRENT,
   hasRelease1,
@@ -7,8 +7,8 @@ import {
   startInProcess,
   test,
   withRelease1Worker,
-} from "../../testing/faults/release.js";
-import { QUICK_PINGS, ROOM } from "../../testing/faults/rig.js";
+} from "../support/faults/release.js";
+import { QUICK_PINGS, ROOM } from "../support/faults/rig.js";
 import { expect } from "../../testing/index.js";
 
 const env = { ...QUICK_PINGS, DRAIN_SECONDS: "1", REBALANCE: "false" };

@@ -3,11 +3,11 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
-import { ROOT } from "../../launcher/folders.js";
-import { Postgres } from "../../launcher/postgres.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { Postgres } from "../../cli/launcher/postgres.js";
 import { expect } from "../../testing/index.js";
-import { samplesOf } from "../../testing/samples.js";
-import { test } from "../../testing/shell.js";
+import { samplesOf } from "../support/samples.js";
+import { test } from "../support/shell.js";
 
 const { name, exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const ENTRIES = Object.entries(exports).filter(([, entry]) => entry.types);

@@ -1,12 +1,12 @@
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
-import { ROOT } from "../../launcher/folders.js";
-import { freePort } from "../../launcher/ports.js";
-import { startRedis } from "../../launcher/redis.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { freePort } from "../../cli/launcher/ports.js";
+import { startRedis } from "../../cli/launcher/redis.js";
 import { expect, Site } from "../../testing/index.js";
-import { followPage } from "../../testing/samples.js";
-import { CLI, test } from "../../testing/shell.js";
+import { followPage } from "../support/samples.js";
+import { CLI, test } from "../support/shell.js";
 
 const NEEDS_A_SETTING = `import { test as base, expect } from "socketio-cluster-kit/testing";
 const test = base.extend({

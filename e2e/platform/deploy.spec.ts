@@ -5,10 +5,10 @@ import { Deployment } from "kubernetes-models/apps/v1";
 import { PodDisruptionBudget } from "kubernetes-models/policy/v1";
 import { Service } from "kubernetes-models/v1";
 import { parse, parseAllDocuments, stringify } from "yaml";
-import { Child } from "../../launcher/child.js";
-import { ROOT } from "../../launcher/folders.js";
-import { freePort } from "../../launcher/ports.js";
-import { findProgram } from "../../launcher/programs.js";
+import { Child } from "../../cli/launcher/child.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { freePort } from "../../cli/launcher/ports.js";
+import { findProgram } from "../../cli/launcher/programs.js";
 import { loadConfig } from "../../server/kit/config/load.js";
 import { expect, test } from "../../testing/index.js";
 

@@ -1,7 +1,7 @@
 import { appendFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, Site } from "../../testing/index.js";
-import { test } from "../../testing/shell.js";
+import { test } from "../support/shell.js";
 
 const WORKER = `import { contract } from "../../protocol/app/contract.js";
 import { ALL, createWorker } from "../kit/index.js";

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { ROOT } from "../../launcher/folders.js";
+import { ROOT } from "../../cli/launcher/folders.js";
 import { expect } from "../../testing/index.js";
-import { test } from "../../testing/shell.js";
+import { test } from "../support/shell.js";
 
 test(
   "eject leaves a small working app under the user's name",
@@ -38,7 +38,7 @@ test(
     expect(read("package-lock.json")).not.toContain("kubernetes-models");
 
     expect(await shell.run(["npm", "test"])).toMatch(/Running 2 tests[^]*2 passed/);
-    expect(manifest.scripts["test:kit"]).toContain("tools/test.ts");
+    expect(manifest.scripts["test:kit"]).toContain("scripts/test.ts");
 
     await test.step("the manual names no script or file that has left", () => {
       const pages = [...read("README.md").matchAll(/\((docs\/[\w-]+\.md)\)/g)].map(

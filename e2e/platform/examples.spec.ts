@@ -9,17 +9,18 @@ import {
   writeFileSync,
 } from "node:fs";
 import { basename, join } from "node:path";
-import { ROOT } from "../../launcher/folders.js";
-import { PACKAGE, readManifest } from "../../launcher/project.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { PACKAGE, readManifest } from "../../cli/launcher/project.js";
 import { expect } from "../../testing/index.js";
-import { nodePackage, test } from "../../testing/shell.js";
+import { nodePackage, test } from "../support/shell.js";
 
 const EXAMPLES = join(ROOT, "examples");
 /** What running an example in place leaves there. */
 const LEFT_BEHIND = /^(node_modules|dist|\.local|\.env|test-results|package-lock\.json)$/;
 
 for (const entry of readdirSync(EXAMPLES, { withFileTypes: true })) {
-  if (!entry.isDirectory()) continue;
+  // create.spec.ts runs the starter.
+  if (!entry.isDirectory() || entry.name === "starter") continue;
 
   test(`examples/${entry.name} passes its own tests`, async ({ shell }) => {
     test.setTimeout(240_000);
@@ -77,7 +78,7 @@ test("a bare clone gets its build tools when an example installs it, but not whe
   const write = (path, manifest) => writeFileSync(join(shell.cwd, path), JSON.stringify(manifest));
   const { scripts } = readManifest(ROOT);
   // Its one tool is a folder, so that nothing is downloaded. Loading it ends the build.
-  for (const folder of ["tools", "tsx", "example"]) mkdirSync(join(shell.cwd, folder));
+  for (const folder of ["scripts", "tsx", "example"]) mkdirSync(join(shell.cwd, folder));
   write("tsx/package.json", {
     name: "tsx",
     version: "1.0.0",
@@ -94,7 +95,7 @@ test("a bare clone gets its build tools when an example installs it, but not whe
     scripts,
     devDependencies: { tsx: "file:tsx" },
   });
-  cpSync(join(ROOT, "tools/bootstrap.js"), join(shell.cwd, "tools/bootstrap.js"));
+  cpSync(join(ROOT, "scripts/bootstrap.js"), join(shell.cwd, "scripts/bootstrap.js"));
   write("example/package.json", { dependencies: { [PACKAGE]: "file:.." } });
   cpSync(join(EXAMPLES, "board/.npmrc"), join(shell.cwd, "example/.npmrc"));
 

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { ROOT } from "../../launcher/folders.js";
+import { ROOT } from "../../cli/launcher/folders.js";
 import { expect, Site } from "../../testing/index.js";
-import { nodePackage, test } from "../../testing/shell.js";
+import { nodePackage, test } from "../support/shell.js";
 
 const { name, version, devDependencies } = JSON.parse(
   readFileSync(join(ROOT, "package.json"), "utf8"),

@@ -3,10 +3,10 @@
 import { execFile } from "node:child_process";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
-import { Child } from "../../launcher/child.js";
-import { samplesOf } from "../../testing/samples.js";
-import { ROOT } from "../../launcher/folders.js";
-import { findProgram } from "../../launcher/programs.js";
+import { Child } from "../../cli/launcher/child.js";
+import { samplesOf } from "../support/samples.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { findProgram } from "../../cli/launcher/programs.js";
 import { expect, test } from "../../testing/index.js";
 
 const [PYTHON, CURL] = ["python3", "curl"].map((name) => ({

@@ -3,11 +3,11 @@
 
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { ROOT } from "../../launcher/folders.js";
-import { freePort } from "../../launcher/ports.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { freePort } from "../../cli/launcher/ports.js";
 import { expect, Site } from "../../testing/index.js";
-import { samplesOf } from "../../testing/samples.js";
-import { test } from "../../testing/shell.js";
+import { samplesOf } from "../support/samples.js";
+import { test } from "../support/shell.js";
 
 const [{ code: MAIN }] = samplesOf("docs/porting.md", /^ts$/);
 const [{ code: JEST_CONFIG }] = samplesOf("docs/runtimes.md", /^js$/);

@@ -4,8 +4,8 @@ import { once } from "node:events";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import express from "express";
-import { ROOT } from "../../launcher/folders.js";
-import { bundleClient } from "../../testing/client/native.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { bundleClient } from "../support/client/native.js";
 import { expect, test as base } from "../../testing/index.js";
 
 const ADMIN_UI = dirname(fileURLToPath(import.meta.resolve("@socket.io/admin-ui/package.json")));
@@ -73,7 +73,7 @@ test("Socket.IO's Admin UI lists every node's sockets", async ({
 }) => {
   const cluster = await startCluster({
     env: { ALLOWED_ORIGINS: elsewhere },
-    command: [process.execPath, join(ROOT, "testing/admin-app.js")],
+    command: [process.execPath, join(ROOT, "e2e/support/admin-app.js")],
   });
   const clients = await Promise.all(cluster.nodes.map(({ url }) => cluster.connect("a", { url })));
   await page.goto(`${elsewhere}/admin/#/sockets`);

@@ -1,10 +1,10 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { ROOT } from "../../launcher/folders.js";
-import { PACKAGE, readManifest } from "../../launcher/project.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { PACKAGE, readManifest } from "../../cli/launcher/project.js";
 import { expect } from "../../testing/index.js";
-import { CLI, nodePackage, test } from "../../testing/shell.js";
+import { CLI, nodePackage, test } from "../support/shell.js";
 
 const SLOW = { tag: "@slow" };
 

@@ -2,10 +2,10 @@
 
 import { once } from "node:events";
 import { join } from "node:path";
-import { Child } from "../../launcher/child.js";
-import { ROOT } from "../../launcher/folders.js";
-import { freePort } from "../../launcher/ports.js";
-import { expect, test } from "../../testing/faults/fixtures.js";
+import { Child } from "../../cli/launcher/child.js";
+import { ROOT } from "../../cli/launcher/folders.js";
+import { freePort } from "../../cli/launcher/ports.js";
+import { expect, test } from "../support/faults/fixtures.js";
 
 const MAIN = join(ROOT, "dist/server/main.js");
 

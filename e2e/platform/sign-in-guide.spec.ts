@@ -3,9 +3,9 @@
 import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { build } from "esbuild";
-import { ROOT } from "../../launcher/folders.js";
+import { ROOT } from "../../cli/launcher/folders.js";
 import { expect, test } from "../../testing/index.js";
-import { followPage } from "../../testing/samples.js";
+import { followPage } from "../support/samples.js";
 
 const BOARD = `
 import { session, useConnection, useTopic } from "./kit.js";
@@ -20,7 +20,7 @@ export function Board() {
 }`;
 
 async function bundlePage() {
-  const read = (path) => readFileSync(join(ROOT, "starter", path), "utf8");
+  const read = (path) => readFileSync(join(ROOT, "examples/starter", path), "utf8");
   const guide = followPage(join(ROOT, "docs/sign-in.md"), read);
   const files = {
     "main.js": guide["client/app/main.tsx"],

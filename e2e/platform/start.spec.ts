@@ -3,9 +3,9 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { decodeJwt } from "jose";
-import { freePort } from "../../launcher/ports.js";
+import { freePort } from "../../cli/launcher/ports.js";
 import { expect, Site } from "../../testing/index.js";
-import { CLI, family, stillRunning, test } from "../../testing/shell.js";
+import { CLI, family, stillRunning, test } from "../support/shell.js";
 
 const NOTICE = { topic: "user:otter", event: "notice", data: { text: "Hello" } };
 

@@ -3,7 +3,7 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import type { Locator, Page } from "@playwright/test";
-import { ROOT } from "../../launcher/folders.js";
+import { ROOT } from "../../cli/launcher/folders.js";
 import { DEMO_PASSWORD } from "../../server/app/accounts.js";
 import { expect } from "../support/index.js";
 

@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import express from "express";
 import { expect } from "vitest";
 import { KitError } from "./index.js";
-import { refusal, test } from "../../testing/server/bed.js";
+import { refusal, test } from "../../e2e/support/server/bed.js";
 
 test("the app's own routes get the user, the body, and the kit's errors", async ({ bed }) => {
   await bed.node({

@@ -3,10 +3,15 @@
 import fc from "fast-check";
 import { Activity, Suspense, use } from "react";
 import { expect, test } from "vitest";
-import { check, type Heard, type Sent } from "../../../testing/faults/checker.js";
+import { check, type Heard, type Sent } from "../../../e2e/support/faults/checker.js";
 import type { Message } from "../index.js";
-import { ClientProvider, mount, useTopic } from "../../../testing/client/page.js";
-import { AppBug, catchAppBugs, startNode, type TestClient } from "../../../testing/client/rig.js";
+import { ClientProvider, mount, useTopic } from "../../../e2e/support/client/page.js";
+import {
+  AppBug,
+  catchAppBugs,
+  startNode,
+  type TestClient,
+} from "../../../e2e/support/client/rig.js";
 
 type Node = Awaited<ReturnType<typeof startNode>>;
 

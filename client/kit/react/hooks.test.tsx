@@ -5,8 +5,8 @@ import {
   useConnection,
   useDirect,
   usePresence,
-} from "../../../testing/client/page.js";
-import { read, startNode } from "../../../testing/client/rig.js";
+} from "../../../e2e/support/client/page.js";
+import { read, startNode } from "../../../e2e/support/client/rig.js";
 
 test("under StrictMode, components share one connection and one subscription", async () => {
   const { kit, client, publishNumbers, requests } = await startNode();

@@ -1,8 +1,8 @@
 import { QueryClient, QueryClientProvider, skipToken, useQuery } from "@tanstack/react-query";
 import { Activity, useEffect } from "react";
 import { expect, test } from "vitest";
-import { mount, useLive } from "../../../testing/client/page.js";
-import { startNode } from "../../../testing/client/rig.js";
+import { mount, useLive } from "../../../e2e/support/client/page.js";
+import { startNode } from "../../../e2e/support/client/rig.js";
 
 /** A database that holds one number. Each message gives its new value, so a repeat is harmless. */
 async function startDatabase() {

@@ -1,7 +1,7 @@
 import { forwardRef, memo, useLayoutEffect } from "react";
 import { expect, test, vi } from "vitest";
-import { mount, useDirect, usePresence, useSignal } from "../../../testing/client/page.js";
-import { read, startNode } from "../../../testing/client/rig.js";
+import { mount, useDirect, usePresence, useSignal } from "../../../e2e/support/client/page.js";
+import { read, startNode } from "../../../e2e/support/client/rig.js";
 
 // React 19.2, which the peer range allows, keeps an Effect Event's first function inside memo and
 // forwardRef. A later React is given the same fault here.

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { mount, usePresence, useSignal } from "../../../testing/client/page.js";
-import { range, read, startNode } from "../../../testing/client/rig.js";
+import { mount, usePresence, useSignal } from "../../../e2e/support/client/page.js";
+import { range, read, startNode } from "../../../e2e/support/client/rig.js";
 
 const access = { subscribe: () => true, signal: () => true };
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { mount, useStream } from "../../../testing/client/page.js";
-import { startNode } from "../../../testing/client/rig.js";
-import { createModel } from "../../../testing/server/model.js";
+import { mount, useStream } from "../../../e2e/support/client/page.js";
+import { startNode } from "../../../e2e/support/client/rig.js";
+import { createModel } from "../../../e2e/support/server/model.js";
 
 function Answer({ topic }) {
   const { text, state } = useStream(topic);

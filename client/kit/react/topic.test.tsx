@@ -1,7 +1,7 @@
 import { Activity, useLayoutEffect } from "react";
 import { expect, test } from "vitest";
-import { ClientProvider, mount, Numbers, useTopic } from "../../../testing/client/page.js";
-import { AppBug, catchAppBugs, reaches, read, startNode } from "../../../testing/client/rig.js";
+import { ClientProvider, mount, Numbers, useTopic } from "../../../e2e/support/client/page.js";
+import { AppBug, catchAppBugs, reaches, read, startNode } from "../../../e2e/support/client/rig.js";
 
 function listen() {
   const heard: unknown[] = [];

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
-import type { Rig } from "../../../testing/faults/rig.js";
-import { withinTime } from "../../../testing/faults/traffic.js";
-import { until } from "../../../testing/faults/until.js";
+import type { Rig } from "../../support/faults/rig.js";
+import { withinTime } from "../../support/faults/traffic.js";
+import { until } from "../../support/faults/until.js";
 
 const PAUSE_MS = 100;
 

@@ -1,10 +1,10 @@
-import { Counters } from "../../../testing/faults/counters.js";
+import { Counters } from "../../support/faults/counters.js";
 import {
   DATABASE_FAULTS,
   LONG_DOWNTIME_SECONDS,
   longDowntime,
-} from "../../../testing/faults/database-faults.js";
-import type { Random } from "../../../testing/faults/random.js";
+} from "../../support/faults/database-faults.js";
+import type { Random } from "../../support/faults/random.js";
 import type { Outcome } from "./run.js";
 
 const LONG = `every node is killed after a publish, and stays down for ${LONG_DOWNTIME_SECONDS} s`;

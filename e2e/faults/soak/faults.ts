@@ -1,11 +1,11 @@
 // What the soak does to a cluster. Each fault also undoes itself.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import type { LocalNode } from "../../../launcher/node.js";
-import type { TcpProxy } from "../../../testing/proxy.js";
-import type { Random } from "../../../testing/faults/random.js";
-import { ask, backUp, trimFeeds } from "../../../testing/faults/redis.js";
-import type { Rig } from "../../../testing/faults/rig.js";
+import type { LocalNode } from "../../../cli/launcher/node.js";
+import type { TcpProxy } from "../../support/proxy.js";
+import type { Random } from "../../support/faults/random.js";
+import { ask, backUp, trimFeeds } from "../../support/faults/redis.js";
+import type { Rig } from "../../support/faults/rig.js";
 
 /** The one Redis, or a master of a Redis Cluster. */
 export interface Master {

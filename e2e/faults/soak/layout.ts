@@ -1,11 +1,11 @@
 // What the soak's faults act on: one Redis, or a Redis Cluster with a replica for each master.
 
-import type { LocalNode } from "../../../launcher/node.js";
+import type { LocalNode } from "../../../cli/launcher/node.js";
 import type { ClusterOptions } from "../../../testing/cluster.js";
-import { Partitions } from "../../../testing/faults/partitions.js";
-import type { Random } from "../../../testing/faults/random.js";
-import { QUICK_PINGS, type Rig } from "../../../testing/faults/rig.js";
-import type { TcpProxy } from "../../../testing/proxy.js";
+import { Partitions } from "../../support/faults/partitions.js";
+import type { Random } from "../../support/faults/random.js";
+import { QUICK_PINGS, type Rig } from "../../support/faults/rig.js";
+import type { TcpProxy } from "../../support/proxy.js";
 import { FAULTS, singleRedisFaults, type Fault, type Master } from "./faults.js";
 
 const NODES = 3;

@@ -1,8 +1,8 @@
 import { Cluster } from "../../../testing/cluster.js";
-import type { Client } from "../../../testing/faults/client.js";
-import type { Random } from "../../../testing/faults/random.js";
-import { Rig, ROOM, withApp } from "../../../testing/faults/rig.js";
-import { until } from "../../../testing/faults/until.js";
+import type { Client } from "../../support/faults/client.js";
+import type { Random } from "../../support/faults/random.js";
+import { Rig, ROOM, withApp } from "../../support/faults/rig.js";
+import { until } from "../../support/faults/until.js";
 import { Caller } from "./caller.js";
 import { LONG_OUTAGE, type Fault } from "./faults.js";
 import { clusterOptions, redisCluster, singleRedis } from "./layout.js";

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 const TOPIC = "tag:team:a";
 const tags = { team: ["a", "b"] };

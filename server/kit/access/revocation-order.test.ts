@@ -1,6 +1,6 @@
 import { expect } from "vitest";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const ROOM = "room:a";
 

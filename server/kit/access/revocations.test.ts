@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 test("a connection ends when its token expires, unless it was renewed", async ({ bed }) => {
   await bed.node();

@@ -1,6 +1,6 @@
 import { expect, vi } from "vitest";
 import { KitError } from "../index.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const note = (topic) => ({ topic, event: "note", data: { text: "hi" } });
 

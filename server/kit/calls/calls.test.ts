@@ -1,7 +1,7 @@
 import { describe, expect, vi } from "vitest";
 import { z } from "zod";
 import { createClient } from "../../../client/kit/index.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 import { Store } from "../redis/store.js";
 import { KitError } from "../index.js";
 

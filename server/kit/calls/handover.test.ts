@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { expect, vi } from "vitest";
 import { z } from "zod";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const contract = { events: {}, calls: { where: { args: z.null(), result: z.string() } } };
 const access = { call: () => true, subscribe: () => true };

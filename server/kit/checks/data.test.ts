@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { expect } from "vitest";
 import { z } from "zod";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 import { anyJson } from "../index.js";
 
 const events = {

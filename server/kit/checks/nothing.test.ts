@@ -1,7 +1,7 @@
 import { expect, vi } from "vitest";
 import { z } from "zod";
 import { createClient } from "../../../client/kit/index.js";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 import { anyJson } from "../index.js";
 
 const options = z.object({ a: z.number() });

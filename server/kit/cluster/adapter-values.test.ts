@@ -1,6 +1,6 @@
 import msgpack from "socket.io-msgpack-parser";
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 const buffer = () => Uint8Array.from([1, 2, 3, 4, 5, 6, 7, 8]).buffer;
 const binaries = () => ({

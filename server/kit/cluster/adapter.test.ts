@@ -1,8 +1,8 @@
 import { createRequire } from "node:module";
 import msgpack from "socket.io-msgpack-parser";
 import { expect } from "vitest";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { test } from "../../../testing/server/bed.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 test("the adapter is the version whose calls and stream format the kit relies on", async ({
   bed,

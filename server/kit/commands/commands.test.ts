@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const SSE = { accept: "text/event-stream" };
 const order = (more) => ({ destination: "lamp", command: "double", args: 2, ...more });

@@ -1,8 +1,8 @@
 import { expect } from "vitest";
 import { z } from "zod";
 import { defineContract } from "../index.js";
-import { contract } from "../../../testing/server/app.js";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { contract } from "../../../e2e/support/server/app.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 const withCommands = (commands) =>
   defineContract({ ...contract, commands: { ...contract.commands, ...commands } });

@@ -1,6 +1,6 @@
 import { describe, expect } from "vitest";
 import { createClient } from "../../../client/kit/index.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 import { partitionOfTopic } from "../redis/partitions.js";
 
 /** They share one of four partitions. */

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { range, test } from "../../../testing/server/bed.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
 
 test("batches arrive whole on either side of each size at which a frame's header changes", async ({
   bed,

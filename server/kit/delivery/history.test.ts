@@ -1,7 +1,7 @@
 import { expect } from "vitest";
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
-import { range, test } from "../../../testing/server/bed.js";
-import { killIfHung } from "../../../testing/server/hang.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
+import { killIfHung } from "../../../e2e/support/server/hang.js";
 
 test("history that fills a reply to the byte is answered, and the rest comes next", async ({
   bed,

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 /** A thousand at a time: a node refuses what has waited 1.5 s, as more could on a slow machine. */
 async function publishAll(node, topic, values) {

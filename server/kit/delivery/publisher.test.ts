@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "vitest";
 import { createWorker, tagTopic, userTopic } from "../index.js";
-import { contract, options } from "../../../testing/server/app.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { contract, options } from "../../../e2e/support/server/app.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const note = (topic, text = "hi", more = {}) => ({ topic, event: "note", data: { text }, ...more });
 

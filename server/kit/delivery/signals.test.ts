@@ -1,7 +1,7 @@
 import { expect, vi } from "vitest";
 import { z } from "zod";
-import { options } from "../../../testing/server/app.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { options } from "../../../e2e/support/server/app.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 import { Feed } from "../redis/feed.js";
 import { ControlLog } from "./control-log.js";
 

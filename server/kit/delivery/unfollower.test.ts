@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { range } from "../../../testing/server/bed.js";
+import { range } from "../../../e2e/support/server/bed.js";
 import { Unfollower } from "./unfollower.js";
 
 test("100,000 names go in small calls, one at a time", async () => {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "vitest";
 import { hashPassword, verifyPassword } from "../index.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 function accountsOf(people) {
   return {

@@ -2,7 +2,7 @@ import { expect } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
 import { z as older } from "zod/v3";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 test.for([
   ["zod", z],

@@ -1,7 +1,7 @@
 import { createServer } from "node:http";
 import express from "express";
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 test.for(["its own", "a given"])("%s app lives under BASE_PATH", async (whose, { bed }) => {
   const app = express();

@@ -1,6 +1,6 @@
 import express from "express";
 import { expect } from "vitest";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 const message = { topic: "room:a", event: "any", data: 1 };
 

@@ -3,8 +3,8 @@ import { Agent, createServer, request } from "node:http";
 import { text } from "node:stream/consumers";
 import express from "express";
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
-import { backend, balance } from "../../../testing/server/nginx.js";
+import { test } from "../../../e2e/support/server/bed.js";
+import { backend, balance } from "../../../e2e/support/server/nginx.js";
 
 /** As curl --http2 and Java's HttpClient send it, and as Apache's HttpClient does. */
 const OFFERS = [

@@ -2,8 +2,8 @@
 
 import { readFileSync } from "node:fs";
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
-import { startIssuer } from "../../../testing/server/issuer.js";
+import { test } from "../../../e2e/support/server/bed.js";
+import { startIssuer } from "../../../e2e/support/server/issuer.js";
 
 const SIG = { use: "sig", alg: "RS256" };
 const SHAPES = {

@@ -1,7 +1,7 @@
 import { UnsecuredJWT } from "jose";
 import { expect } from "vitest";
-import { refusal, test } from "../../../testing/server/bed.js";
-import { startIssuer } from "../../../testing/server/issuer.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
+import { startIssuer } from "../../../e2e/support/server/issuer.js";
 
 const now = () => Math.floor(Date.now() / 1000);
 

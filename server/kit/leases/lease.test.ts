@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 import { Feed } from "../redis/feed.js";
 import { claimOf, Claims } from "./claims.js";
 import { Lease } from "./lease.js";

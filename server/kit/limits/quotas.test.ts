@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const KB = 1000;
 const note = (topic, bytes = 1, more = {}) => ({

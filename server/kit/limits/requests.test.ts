@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, vi } from "vitest";
 import { z } from "zod";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 import { Connection } from "../sockets/connection.js";
 import { Quotas } from "./quotas.js";
 import { REQUESTS } from "./requests.js";

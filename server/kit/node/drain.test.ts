@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 test("a node with no clients still answers until the balancer can know that it is going", async ({
   bed,

@@ -2,9 +2,9 @@ import { sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/node-postgres";
 import { expect, vi } from "vitest";
 import { z } from "zod";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { range } from "../../../testing/server/bed.js";
-import { test } from "../../../testing/server/database.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { range } from "../../../e2e/support/server/bed.js";
+import { test } from "../../../e2e/support/server/database.js";
 import { createOutbox } from "../index.js";
 import { partitionOfTopic, prefixesOf } from "../redis/partitions.js";
 

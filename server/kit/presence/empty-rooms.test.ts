@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { EMPTY_ROOM_SECONDS } from "../../../protocol/kit/limits.js";
-import { range, test } from "../../../testing/server/bed.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
 
 test("rooms that were visited and left keep only keys that soon expire", async ({ bed }) => {
   await bed.node();

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const changes = (client) =>
   client.messages("presence:room:a").map(({ event, data }) => `${event} ${data.user}`);

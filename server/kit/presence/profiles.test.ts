@@ -1,7 +1,7 @@
 import { expect, vi } from "vitest";
 import { z } from "zod";
-import { options } from "../../../testing/server/app.js";
-import { test } from "../../../testing/server/bed.js";
+import { options } from "../../../e2e/support/server/app.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 const contract = { ...options.contract, profile: z.object({ name: z.string() }) };
 const named = (name) => ({ user: "otter", profile: { name } });

@@ -2,8 +2,8 @@
 // times that are still to come.
 
 import { describe } from "vitest";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 const STEP_MS = 120_000;
 const accounts = { verify: (id) => ({ id }), find: (id) => ({ id }) };

@@ -1,6 +1,6 @@
 import { Redis } from "ioredis";
 import { expect, test } from "vitest";
-import { startRedis } from "../../../launcher/redis.js";
+import { startRedis } from "../../../cli/launcher/redis.js";
 import { EvictionWarnings } from "./eviction.js";
 
 test.for([

@@ -1,7 +1,7 @@
 import { pino } from "pino";
 import { expect, vi } from "vitest";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { range, test } from "../../../testing/server/bed.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
 import { Feed } from "./feed.js";
 
 test("a node's own publish reaches its subscribers without passing through its feed", async ({

@@ -4,7 +4,7 @@
 import { createHmac } from "node:crypto";
 import { crc32 } from "node:zlib";
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 import { FORMAT_VERSION } from "./script.js";
 
 async function writeFormat1({ redis, prefix }) {

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
-import { startRedis } from "../../../launcher/redis.js";
-import { Bed, range, test } from "../../../testing/server/bed.js";
+import { startRedis } from "../../../cli/launcher/redis.js";
+import { Bed, range, test } from "../../../e2e/support/server/bed.js";
 
 const note = (topic, n) => ({ topic, event: "any", data: n, id: `n${n}` });
 const resetsOf = (client, topic) => client.batchesOf(topic).filter(({ reset }) => reset).length;

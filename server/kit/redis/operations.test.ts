@@ -3,9 +3,9 @@
 import fc from "fast-check";
 import { expect } from "vitest";
 import { MAX_BATCH } from "../../../protocol/kit/limits.js";
-import { range, test } from "../../../testing/server/bed.js";
-import { killIfHung } from "../../../testing/server/hang.js";
-import { argumentsOf, furnish, LIMITS, OWNER } from "../../../testing/server/operations.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
+import { killIfHung } from "../../../e2e/support/server/hang.js";
+import { argumentsOf, furnish, LIMITS, OWNER } from "../../../e2e/support/server/operations.js";
 import { loadScripts } from "./script.js";
 
 const OPERATIONS = [...loadScripts().whole.operations];

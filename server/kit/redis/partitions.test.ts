@@ -1,7 +1,7 @@
 import slotOf from "cluster-key-slot";
 import { expect } from "vitest";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 import { partitionOfTopic, prefixesOf } from "./partitions.js";
 
 const COUNT = 4;

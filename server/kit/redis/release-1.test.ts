@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 const TOPIC = "user:otter";
 

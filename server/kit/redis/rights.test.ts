@@ -5,9 +5,9 @@ import { connect } from "node:net";
 import { createServer } from "node:tls";
 import { once } from "node:events";
 import { expect, vi } from "vitest";
-import { ensureCertificate } from "../../../launcher/credentials.js";
-import { startRedis } from "../../../launcher/redis.js";
-import { test } from "../../../testing/server/bed.js";
+import { ensureCertificate } from "../../../cli/launcher/credentials.js";
+import { startRedis } from "../../../cli/launcher/redis.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 async function asUser(bed, rules) {
   const name = bed.env.APP_NAME;

@@ -3,10 +3,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import slotOf from "cluster-key-slot";
 import { expect } from "vitest";
-import { describeSelf, RedisCluster } from "../../../launcher/redis-cluster.js";
-import { ask } from "../../../launcher/redis.js";
-import { contract } from "../../../testing/server/app.js";
-import { test as base } from "../../../testing/server/bed.js";
+import { describeSelf, RedisCluster } from "../../../cli/launcher/redis-cluster.js";
+import { ask } from "../../../cli/launcher/redis.js";
+import { contract } from "../../../e2e/support/server/app.js";
+import { test as base } from "../../../e2e/support/server/bed.js";
 import { ConfigError, createWorker, loadConfig } from "../index.js";
 import { repartition } from "../operator.js";
 

@@ -3,9 +3,9 @@ import { once } from "node:events";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { ROOT } from "../../../launcher/folders.js";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { range, test } from "../../../testing/server/bed.js";
+import { ROOT } from "../../../cli/launcher/folders.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
 import { loadConfig } from "../config/load.js";
 import { repartition } from "./repartition.js";
 
@@ -127,7 +127,12 @@ test("the command finishes what a killed one began", async ({ bed }) => {
   const before = await data(bed);
   const { proxy } = await proxied(bed);
   const run = (count, env) => {
-    const args = [join(ROOT, "tools/bootstrap.js"), join(ROOT, "cli/main.ts"), "partition", count];
+    const args = [
+      join(ROOT, "scripts/bootstrap.js"),
+      join(ROOT, "cli/main.ts"),
+      "partition",
+      count,
+    ];
     // Elsewhere, so that no .env is read.
     const child = spawn(process.execPath, args, { env, cwd: tmpdir() });
     onTestFinished(() => void child.kill("SIGKILL"));

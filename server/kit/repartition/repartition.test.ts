@@ -1,6 +1,6 @@
 import { expect, onTestFinished } from "vitest";
-import { contract } from "../../../testing/server/app.js";
-import { range, test } from "../../../testing/server/bed.js";
+import { contract } from "../../../e2e/support/server/app.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
 import { loadConfig } from "../config/load.js";
 import { prefixesOf } from "../redis/partitions.js";
 import { createWorker } from "../worker.js";

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import msgpack from "socket.io-msgpack-parser";
 import { expect } from "vitest";
 import { WebSocket } from "ws";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 async function openLink(node) {
   const socket = new WebSocket(`${node.url}/socket.io/?EIO=4&transport=websocket`);

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect } from "vitest";
 import { HTTP_STATUS } from "../../../protocol/kit/errors.js";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 const FIELDS = {
   subscribe: { topic: "room:a", since: "1.1.1.1", last: 1 },

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { expect } from "vitest";
 import { WebSocket } from "ws";
-import { range, refusal, test } from "../../../testing/server/bed.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
 
 const message = (data) => ({ topic: "room:a", event: "any", data });
 const nest = (depth) => (depth === 0 ? 1 : [nest(depth - 1)]);

@@ -1,5 +1,5 @@
 import { expect, vi } from "vitest";
-import { range, test } from "../../../testing/server/bed.js";
+import { range, test } from "../../../e2e/support/server/bed.js";
 
 test("a refused handshake is logged with its reason, throttled, without the token", async ({
   bed,

@@ -4,7 +4,7 @@ import { Server } from "socket.io";
 import { io as connect } from "socket.io-client";
 import { expect, vi } from "vitest";
 import { WebSocketServer } from "ws";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 const TAKEN = /Two Socket\.IO servers .* \/socket\.io\/.*kit\.io.*IoAdapter/;
 

@@ -1,6 +1,6 @@
 import { NodeWebSocket } from "socket.io-client";
 import { expect, vi } from "vitest";
-import { test } from "../../../testing/server/bed.js";
+import { test } from "../../../e2e/support/server/bed.js";
 
 /** `target` as a version without the field at `path` would show it. Its own methods still work. */
 function without(target, [name, ...rest]: string[]) {

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { refusal, test } from "../../../testing/server/bed.js";
+import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 test("no rule lets a user subscribe to another connection's id, on any node", async ({ bed }) => {
   const access = { subscribe: () => true };

@@ -1,8 +1,8 @@
 import { expect, vi } from "vitest";
 import { MAX_STREAM_BYTES, STREAM_SECONDS } from "../../../protocol/kit/limits.js";
-import { TcpProxy } from "../../../testing/proxy.js";
-import { range, refusal, test } from "../../../testing/server/bed.js";
-import { createModel } from "../../../testing/server/model.js";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { range, refusal, test } from "../../../e2e/support/server/bed.js";
+import { createModel } from "../../../e2e/support/server/model.js";
 import { createClient } from "../../../client/kit/index.js";
 import { QUIET_MS } from "../../../client/kit/stream.js";
 import { KitError } from "../index.js";

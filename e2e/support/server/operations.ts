@@ -1,0 +1,155 @@
+// Arguments for every Lua operation, at their edges, and a partition that holds something for each to find.
+
+import fc from "fast-check";
+import { MAX_BATCH, MAX_NAME_BYTES } from "../../../protocol/kit/limits.js";
+import { fieldsOf } from "../../../server/kit/delivery/publisher.js";
+import { claimOf } from "../../../server/kit/leases/claims.js";
+import type { Operation } from "../../../server/kit/redis/operations.js";
+
+export const OWNER = "owner";
+/** Small, so that a few calls reach each limit and pass it. */
+export const LIMITS = {
+  HISTORY_SIZE: "3",
+  HISTORY_BYTES: "1000",
+  MAX_QUEUED_COMMANDS: "3",
+  MAX_STORED_BYTES: "4000",
+};
+
+const FIELDS = fieldsOf("id", "any", "1", "otter");
+/** What a message with those fields takes in history. */
+const ENTRY_BYTES = `${"0".repeat(16)} ${"0".repeat(16)} {"seq":1,"at":${Date.now()},${FIELDS}}`
+  .length;
+
+const { constantFrom: oneOf, record, tuple } = fc;
+const list = (item) => fc.array(item, { maxLength: 2 });
+const around = (limit) => [limit - 1, limit, limit + 1];
+
+const count = oneOf(0, 1, ...around(3), ...around(MAX_BATCH), Number.MAX_SAFE_INTEGER);
+const bytes = oneOf(0, 1, ...around(ENTRY_BYTES), ...around(2 * ENTRY_BYTES), 2 ** 22);
+const ms = oneOf(0, 1, 60_000, 2 ** 31);
+const time = oneOf(0, 1, Date.now(), Date.now() * 1000, Number.MAX_SAFE_INTEGER);
+const flag = fc.boolean();
+const topic = oneOf("room:a", "room:a", "room:stream", "room:none", "x".repeat(MAX_NAME_BYTES));
+const user = oneOf("otter", "lamp");
+const payer = oneOf("otter", false);
+const owner = oneOf(OWNER, "dead");
+const id = oneOf("a", "b", "none");
+const json = oneOf("null", '{"state":"done"}');
+const fields = oneOf(FIELDS, fieldsOf("id", "any", `"${"x".repeat(1000)}"`, null));
+const token = tuple(user, time, oneOf("a", false), oneOf(false, 0, 1));
+const terms = record({ lifeMs: ms, graceMs: ms, tokenMs: ms, most: count });
+const profiles = list(oneOf(false, "1 {}", "2 null"));
+const CLAIMS = [
+  claimOf.connection("otter", "a", "node"),
+  claimOf.presence("room:a", "otter", "a"),
+  claimOf.command("a", "a"),
+  claimOf.stream("room:stream", "a"),
+];
+const claims = list(oneOf(...CLAIMS));
+const newCommand = (id) => ({
+  id,
+  identity: id,
+  destination: "lamp",
+  name: "echo",
+  schema: "",
+  from: "otter",
+  fields: `"id":"${id}"`,
+  ttlMs: 60_000,
+});
+const newNode = (id, owner) => ({ id, owner, url: "", state: "ready", connections: 0 });
+
+/** `positions` are real ones of room:a. */
+export function argumentsOf(positions = []): Record<Operation, fc.Arbitrary<unknown[]>> {
+  const position = fc.oneof(
+    oneOf({ epoch: -1, seq: 0, time: 0 }, ...positions),
+    record({ epoch: oneOf(-1, 0, positions[0]?.epoch ?? 1), seq: count, time }),
+  );
+  const page = (more) =>
+    record({ limit: count, bytes, ...more }, { requiredKeys: ["limit", "bytes"] });
+  return {
+    publish: tuple(
+      list(fc.oneof(tuple(topic, fields), tuple(topic, fields, id))),
+      payer,
+      fc.option(token, { nil: false }),
+    ),
+    publishVersioned: tuple(list(tuple(topic, fields, count.map(String)))),
+    send: tuple(json, fields),
+    signal: tuple(topic, json),
+    read: tuple(topic, page({ since: position, last: count, follow: flag })),
+    readBack: tuple(topic, page({ to: position })),
+    unfollow: tuple(list(topic)),
+    relay: tuple(tuple(oneOf("data"), json)),
+    barrier: tuple(),
+    openStream: tuple(topic, id),
+    writeStream: tuple(topic, id, count, oneOf("piece", "end"), json),
+    cancelStream: tuple(topic),
+    members: tuple(topic, oneOf("", "otter"), count),
+    connections: tuple(user),
+    command: tuple(
+      tuple(id, ms).map(([id, ttlMs]) => ({ ...newCommand(id), ttlMs })),
+      payer,
+    ),
+    describe: tuple(id),
+    statuses: tuple(id, fc.option(count, { nil: false })),
+    take: tuple(owner, user, id, count, bytes),
+    reply: tuple(
+      id,
+      oneOf("progress", "done", "failed"),
+      oneOf("", ...around(4096).map((size) => ',"result":1'.padEnd(size))),
+      payer,
+    ),
+    stopServing: tuple(list(user)),
+    beginCall: tuple(id, id, id, payer),
+    readCall: tuple(id),
+    finishCall: tuple(id, id, json, payer),
+    releaseCall: tuple(id, id),
+    beat: tuple(time, time, oneOf("0", "1-1")),
+    sweep: tuple(time),
+    leave: tuple(),
+    register: tuple(
+      tuple(id, owner).map(([id, owner]) => newNode(id, owner)),
+      flag,
+    ),
+    nodes: tuple(),
+    admit: tuple(user, owner, oneOf(...CLAIMS), fc.option(count, { nil: false })),
+    hold: tuple(owner, claims, profiles),
+    renew: tuple(owner, claims, profiles),
+    drop: tuple(owner, claims),
+    claims: tuple(owner),
+    check: tuple(token),
+    revoke: tuple(user, time, ms),
+    lastRevocation: tuple(user),
+    copyRevocation: tuple(user, time, ms),
+    untag: tuple(user, topic, time, ms),
+    untagged: tuple(user, time),
+    copyLogout: tuple(id, ms),
+    control: tuple(id, json),
+    signIn: tuple(id, user, flag, user, terms),
+    signedIn: tuple(id),
+    rotate: tuple(id, count, terms),
+    signOut: tuple(id, ms),
+    spend: tuple(list(record({ name: id, costMs: ms, burstMs: ms })), flag),
+  };
+}
+
+/** Stores some of everything. Returns the positions in room:a. */
+export async function furnish(store) {
+  const terms = { lifeMs: 60_000, graceMs: 1000, tokenMs: 1000, most: 3 };
+  const calls = [
+    ["beat", 0, 0, "0"],
+    ["register", newNode("a", OWNER), true],
+    ["publish", ["a", "b"].map((id) => ["room:a", FIELDS, id]), "otter"],
+    ["publishVersioned", [["room:a", FIELDS, "1"]]],
+    ["openStream", "room:stream", "a"],
+    ["command", newCommand("a"), "otter"],
+    ["command", newCommand("b"), "otter"],
+    ["take", OWNER, "lamp", "a", 1, 1],
+    ["hold", OWNER, CLAIMS, [false, "1 {}", false, false]],
+    ["beginCall", "a", "a", "a", "otter"],
+    ["signIn", "a", "otter", false, "otter", terms],
+    ["spend", [{ name: "a", costMs: 60_000, burstMs: 60_000 }], false],
+    ...[1, 2, 3].map((last) => ["read", "room:a", { last, limit: 1, bytes: 1, follow: true }]),
+  ];
+  const answers = await Promise.all(calls.map((call) => store.call(...call)));
+  return answers.slice(-3).map(([epoch, seq, time]) => ({ epoch, seq, time: Number(time) }));
+}

@@ -1,0 +1,68 @@
+// The kit as built for production, with its default limits, and the guarantee on as ever.
+
+import { setTimeout as sleep } from "node:timers/promises";
+import { z } from "zod";
+import type * as Kit from "../../../server/kit/index.js";
+import { reportVitals } from "./vitals.js";
+
+const built = new URL("../../../dist/server/kit/index.js", import.meta.url).href;
+const { anyJson, createKit, createOutbox, defineContract, loadConfig, runNode, verifyPassword } =
+  (await import(built)) as typeof Kit;
+
+const contract = defineContract({
+  events: { chat: z.object({ text: z.string() }) },
+  signals: { typing: z.string() },
+  commands: { echo: { args: anyJson, result: anyJson } },
+  calls: {
+    read: { args: z.int(), result: z.string() },
+    count: { args: z.array(z.object({ id: z.int().optional() })), result: z.int() },
+    answer: {
+      args: z.object({ topic: z.string(), pieces: z.int(), gapMs: z.number() }),
+      result: z.null(),
+    },
+  },
+});
+
+/** A model that keeps to its pace: a piece that is late still carries the time at which it was due. */
+async function* answer(pieces: number, gapMs: number): AsyncIterable<string> {
+  for (let piece = 0, due = Date.now(); piece < pieces; piece++, due += gapMs) {
+    if (due > Date.now()) await sleep(due - Date.now());
+    yield `<${piece}@${due}>`;
+  }
+}
+
+const { DATABASE_URL: connectionString } = process.env;
+const pool = connectionString && new (await import("pg")).Pool({ connectionString });
+
+const yes = (): boolean => true;
+
+reportVitals();
+await runNode(() => {
+  const kit: Kit.Kit<typeof contract> = createKit({
+    contract,
+    config: loadConfig(),
+    outbox: pool ? createOutbox({ contract, pool }) : undefined,
+    access: { subscribe: yes, publish: yes, signal: yes, call: yes, command: yes, serve: yes },
+    accounts: {
+      verify: async (id, password) =>
+        (await verifyPassword(password, undefined)) ? { id } : undefined,
+      find: (id) => ({ id }),
+    },
+    presence: (topic) => topic.startsWith("present:"),
+    calls: {
+      read: (length) => "x".repeat(length),
+      count: (list) => list.length,
+      answer({ topic, pieces, gapMs }) {
+        void kit.stream(topic, () => answer(pieces, gapMs));
+        return null;
+      },
+    },
+  });
+  kit.app.post("/own", kit.requireUser(), (_request, response) => void response.json({}));
+  if (process.env.BENCH_OWN_EVENT) {
+    kit.io.on("connection", (socket) =>
+      socket.on("own", (_data, ack: (it: object) => void) => ack({})),
+    );
+  }
+  return kit;
+});
