@@ -23,11 +23,11 @@ import type { CommandStatus, DirectMessage, Receipt, Signal } from "../../protoc
 import { addressOf } from "./address.js";
 import { sendCall, type CallOptions } from "./calls.js";
 import { sendCommand, type CommandOptions } from "./commands.js";
-import { createGet, lastMessages, type Snapshot } from "./history.js";
+import { createGet, lastMessages, type FirstPage } from "./history.js";
 import { Http, type RequestOptions } from "./http.js";
 import { Connection, type ConnectionState, type ConnectionOptions } from "./connection.js";
 import { watchLive, type Live, type LiveOptions, type LiveState } from "./live.js";
-import { Outbox, type PublishOptions } from "./outbox.js";
+import { PublishQueue, type PublishOptions } from "./publish-queue.js";
 import { presence, type PresenceOptions } from "./presence.js";
 import { startReader, type SubscribeOptions } from "./reader.js";
 import { renewTokens, requestTokens } from "./renewal.js";
@@ -179,16 +179,16 @@ export function createClient<C extends Contract>(options: ClientOptions): Client
   );
   const http = new Http(address, tokens, requestTokens(connection, tokens, address));
   const subscriptions: Subscriptions = new Subscriptions(connection);
-  const read = (topic: string, reader: SubscribeOptions, snapshot?: Snapshot): (() => void) =>
+  const read = (topic: string, reader: SubscribeOptions, firstPage?: FirstPage): (() => void) =>
     startReader(
       subscriptions,
       (signal) => createGet(connection, http, signal),
       topic,
       reader,
-      snapshot,
+      firstPage,
     );
   const signals = new Signals(connection, subscriptions);
-  const outbox = new Outbox(connection);
+  const publishes = new PublishQueue(connection);
   const lastCommandTo = new Map<string, Promise<unknown>>();
   const commandRunner = new CommandRunner(connection);
   renewTokens(connection, tokens, address);
@@ -208,7 +208,7 @@ export function createClient<C extends Contract>(options: ClientOptions): Client
     },
     subscribe: (topic, reader) =>
       read(topic, reader as SubscribeOptions, lastMessages(topic, reader.last)),
-    publish: (topic, event, data, settings = {}) => outbox.add(topic, event, data, settings),
+    publish: (topic, event, data, settings = {}) => publishes.add(topic, event, data, settings),
     call: (name, args, settings = {}) => sendCall(connection, name, args, settings) as never,
     command: (destination, command, args, settings = {}) =>
       sendCommand(

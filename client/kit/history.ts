@@ -10,7 +10,7 @@ import { toKitError } from "./retry.js";
 export type Get = <T>(path: string, query: Record<string, string | undefined>) => Promise<T>;
 
 /** Loads what a reader begins with, at the start and after a reset, as of the topic's end. */
-export type Snapshot = (get: Get) => Promise<Pick<Batch, "cursor" | "messages">>;
+export type FirstPage = (get: Get) => Promise<Pick<Batch, "cursor" | "messages">>;
 
 export function createGet(connection: Connection, http: Http, signal: AbortSignal): Get {
   return async <T>(path: string, query: Record<string, string | undefined>) => {
@@ -45,7 +45,7 @@ export function readHistory(
   return get("/api/history", { topic, limit: String(limit), since });
 }
 
-export function lastMessages(topic: string, last: number | undefined): Snapshot | undefined {
+export function lastMessages(topic: string, last: number | undefined): FirstPage | undefined {
   if (!last) return;
   return (get) => {
     if (last % 1 === 0 && last > 0 && last <= MAX_BATCH) return readHistory(get, topic, last);

@@ -1,7 +1,7 @@
 import type { KitError } from "../../protocol/kit/errors.js";
 import { MAX_BATCH } from "../../protocol/kit/limits.js";
 import type { Message, PresencePage } from "../../protocol/kit/wire.js";
-import type { Snapshot } from "./history.js";
+import type { FirstPage } from "./history.js";
 import type { SubscribeOptions } from "./reader.js";
 
 /** By user id. A member has none if the server gave none. */
@@ -23,15 +23,15 @@ export interface PresenceOptions<Profile> {
   onError?: (error: KitError) => void;
 }
 
-/** The list of members is the snapshot, and the presence topic's messages keep it up to date. */
+/** The list of members is the first page, and the presence topic's messages keep it up to date. */
 export function presence<Profile>(
   topic: string,
   { onMembers, onError }: PresenceOptions<Profile>,
-): [SubscribeOptions, Snapshot] {
+): [SubscribeOptions, FirstPage] {
   let members = new Map<string, Profile | undefined>();
   const report = (): void => onMembers([...members.keys()], toProfiles(members));
 
-  const snapshot: Snapshot = async (get) => {
+  const firstPage: FirstPage = async (get) => {
     const found: typeof members = new Map();
     let cursor: string | undefined;
     let page: string | undefined;
@@ -56,5 +56,5 @@ export function presence<Profile>(
     report();
   }
 
-  return [{ onMessages, onReady: report, onError }, snapshot];
+  return [{ onMessages, onReady: report, onError }, firstPage];
 }

@@ -3,7 +3,7 @@ import { MAX_BATCH } from "../../protocol/kit/limits.js";
 import { START } from "../../protocol/kit/topics.js";
 import type { Batch, Message, UntypedEvent } from "../../protocol/kit/wire.js";
 import { throwIfAborted } from "./abort.js";
-import { readHistory, type Get, type Snapshot } from "./history.js";
+import { readHistory, type Get, type FirstPage } from "./history.js";
 import { toKitError } from "./retry.js";
 import { isolate } from "./observable.js";
 import type { Subscriptions } from "./subscriptions.js";
@@ -40,7 +40,7 @@ export function startReader(
   getUntil: (signal: AbortSignal) => Get,
   topic: string,
   options: SubscribeOptions,
-  snapshot?: Snapshot,
+  firstPage?: FirstPage,
 ): () => void {
   let cursor = options.since || undefined;
   /** That of the message before `cursor`, or 0 while it is unknown: a cursor is opaque. */
@@ -73,7 +73,7 @@ export function startReader(
     // No callback may run before the caller holds the function that stops it.
     await Promise.resolve();
     throwIfAborted(signal);
-    if (!snapshot) cursor ??= live.from;
+    if (!firstPage) cursor ??= live.from;
     const get = getUntil(signal);
     if (isLost) await reset(get, { cursor: live.from, messages: [] });
     throwIfAborted(signal);
@@ -94,7 +94,7 @@ export function startReader(
   /** Delivers the next page. True if it surely reached what was then the topic's end. */
   async function readPage(get: Get): Promise<boolean> {
     if (cursor === undefined) {
-      deliver(await snapshot!(get));
+      deliver(await firstPage!(get));
       return true;
     }
     // `since` can be ahead of this connection, whose next batches must then be known for repeats.
@@ -113,7 +113,7 @@ export function startReader(
 
   async function reset(get: Get, end: Pick<Batch, "cursor" | "messages">): Promise<void> {
     // Loaded before the app is told, or what came after its own reload could be skipped.
-    const start = snapshot ? await snapshot(get) : end;
+    const start = firstPage ? await firstPage(get) : end;
     seq = 0;
     isReady = isLost = false;
     if (!isStopped) isolate(() => options.onReset?.());

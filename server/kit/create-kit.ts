@@ -97,14 +97,14 @@ export function createKit<C extends Contract>(typed: KitOptions<C>): Kit<C> {
     createPartition(store, { config, log, metrics, commands, stopped }),
   );
   const hubs = partitions.map(({ hub }) => hub);
-  const claims = partitions.map((partition) => partition.claims);
+  const holdings = partitions.map((partition) => partition.holdings);
   const dispatchers = partitions.map(({ dispatcher }) => dispatcher);
   const feeds = partitions.all.map(({ feed, controlLog }) => [feed, controlLog] as const);
   const watchers = new Watchers(commands, feeds, quotas);
   const replies = new Replies(config, stores, commands, dispatchers);
   const streams = new Streams({
     stores,
-    claims,
+    holdings,
     feeds: partitions.map(({ feed }) => feed),
     work,
     log,
@@ -182,7 +182,7 @@ export function createKit<C extends Contract>(typed: KitOptions<C>): Kit<C> {
     metrics,
     heartbeat,
     connections,
-    claims,
+    holdings,
     dispatchers,
     replies,
   });

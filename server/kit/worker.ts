@@ -36,8 +36,8 @@ export function createWorker<C extends Contract>(options: {
     ...createSender<C>(new Publisher(config, options.contract, stores), commands, watchers),
     async close() {
       watchers.close();
-      // Calls run in order, so when this one is over, all are.
-      await Promise.allSettled(stores.all.map((store) => store.call("barrier")));
+      // Operations run in order, so when this one is over, all are.
+      await Promise.allSettled(stores.all.map((store) => store.ask("barrier")));
       stores.close();
     },
   };

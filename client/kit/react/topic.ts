@@ -3,7 +3,7 @@ import type { AnyEvent, Contract, EventInput, EventName } from "../../../protoco
 import type { KitError } from "../../../protocol/kit/errors.js";
 import type { Message, Receipt } from "../../../protocol/kit/wire.js";
 import type { Client } from "../client.js";
-import type { PublishOptions } from "../outbox.js";
+import type { PublishOptions } from "../publish-queue.js";
 import { createObservable, isolate, type Observable } from "../observable.js";
 import { useObservable } from "./observable.js";
 

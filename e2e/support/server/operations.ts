@@ -3,7 +3,7 @@
 import fc from "fast-check";
 import { MAX_BATCH, MAX_NAME_BYTES } from "../../../protocol/kit/limits.js";
 import { fieldsOf } from "../../../server/kit/delivery/publisher.js";
-import { claimOf } from "../../../server/kit/leases/claims.js";
+import { holdingOf } from "../../../server/kit/leases/holdings.js";
 import type { Operation } from "../../../server/kit/redis/operations.js";
 
 export const OWNER = "owner";
@@ -39,13 +39,13 @@ const fields = oneOf(FIELDS, fieldsOf("id", "any", `"${"x".repeat(1000)}"`, null
 const token = tuple(user, time, oneOf("a", false), oneOf(false, 0, 1));
 const terms = record({ lifeMs: ms, graceMs: ms, tokenMs: ms, most: count });
 const profiles = list(oneOf(false, "1 {}", "2 null"));
-const CLAIMS = [
-  claimOf.connection("otter", "a", "node"),
-  claimOf.presence("room:a", "otter", "a"),
-  claimOf.command("a", "a"),
-  claimOf.stream("room:stream", "a"),
+const HOLDINGS = [
+  holdingOf.connection("otter", "a", "node"),
+  holdingOf.presence("room:a", "otter", "a"),
+  holdingOf.command("a", "a"),
+  holdingOf.stream("room:stream", "a"),
 ];
-const claims = list(oneOf(...CLAIMS));
+const holdings = list(oneOf(...HOLDINGS));
 const newCommand = (id) => ({
   id,
   identity: id,
@@ -111,11 +111,11 @@ export function argumentsOf(positions = []): Record<Operation, fc.Arbitrary<unkn
       flag,
     ),
     nodes: tuple(),
-    admit: tuple(user, owner, oneOf(...CLAIMS), fc.option(count, { nil: false })),
-    hold: tuple(owner, claims, profiles),
-    renew: tuple(owner, claims, profiles),
-    drop: tuple(owner, claims),
-    claims: tuple(owner),
+    admit: tuple(user, owner, oneOf(...HOLDINGS), fc.option(count, { nil: false })),
+    hold: tuple(owner, holdings, profiles),
+    renew: tuple(owner, holdings, profiles),
+    drop: tuple(owner, holdings),
+    holdings: tuple(owner),
     check: tuple(token),
     revoke: tuple(user, time, ms),
     lastRevocation: tuple(user),
@@ -144,12 +144,12 @@ export async function furnish(store) {
     ["command", newCommand("a"), "otter"],
     ["command", newCommand("b"), "otter"],
     ["take", OWNER, "lamp", "a", 1, 1],
-    ["hold", OWNER, CLAIMS, [false, "1 {}", false, false]],
+    ["hold", OWNER, HOLDINGS, [false, "1 {}", false, false]],
     ["beginCall", "a", "a", "a", "otter"],
     ["signIn", "a", "otter", false, "otter", terms],
     ["spend", [{ name: "a", costMs: 60_000, burstMs: 60_000 }], false],
     ...[1, 2, 3].map((last) => ["read", "room:a", { last, limit: 1, bytes: 1, follow: true }]),
   ];
-  const answers = await Promise.all(calls.map((call) => store.call(...call)));
+  const answers = await Promise.all(calls.map((call) => store.ask(...call)));
   return answers.slice(-3).map(([epoch, seq, time]) => ({ epoch, seq, time: Number(time) }));
 }

@@ -21,7 +21,7 @@ export async function signAppToken(
   const readAt = Date.now();
   const { id, ...claims }: User = toUser(account, "id");
   // By `iat`, a token could seem older than a revocation that came just before it.
-  const issued = (await store.call("lastRevocation", id)) + 1;
+  const issued = (await store.ask("lastRevocation", id)) + 1;
   return signToken(config, {
     ...claims,
     user: id,

@@ -92,8 +92,8 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     const store = this.stores.reachable(preferred);
     const { user, dated } = identity;
     const [, lost] = await Promise.all([
-      store.call("check", tokenKey(identity)),
-      Object.keys(user.tags).length > 0 ? store.call("untagged", user.id, dated) : [],
+      store.ask("check", tokenKey(identity)),
+      Object.keys(user.tags).length > 0 ? store.ask("untagged", user.id, dated) : [],
     ]);
     for (const topic of lost) dropTag(user, topic);
   }
@@ -106,8 +106,8 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
 
   async revoke(user: string): Promise<void> {
     const keepMs = this.#keepMs;
-    const mark = await this.stores.home.call("revoke", user, Date.now() * 1000, keepMs);
-    await this.#spread((store) => store.call("copyRevocation", user, mark, keepMs), "revoke", {
+    const mark = await this.stores.home.ask("revoke", user, Date.now() * 1000, keepMs);
+    await this.#spread((store) => store.ask("copyRevocation", user, mark, keepMs), "revoke", {
       user,
       mark,
     });
@@ -115,8 +115,8 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
 
   /** Ends a sign-in, whose tokens live for `tokenMs` at most. */
   async signOut(signIn: string, tokenMs: number): Promise<void> {
-    const user = (await this.stores.home.call("signOut", signIn, tokenMs)) || undefined;
-    await this.#spread((store) => store.call("copyLogout", signIn, tokenMs), "logout", {
+    const user = (await this.stores.home.ask("signOut", signIn, tokenMs)) || undefined;
+    await this.#spread((store) => store.ask("copyLogout", signIn, tokenMs), "logout", {
       user,
       signIn,
     });
@@ -145,7 +145,7 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     const mark = Date.now() * 1000;
     // No rule is asked about a tag's topic, so the tokens that exist must lose the tag.
     const copying = (topic.startsWith("tag:") ? this.stores.all : []).map((store) =>
-      store.call("untag", user, topic, mark, this.#keepMs),
+      store.ask("untag", user, topic, mark, this.#keepMs),
     );
     await Promise.allSettled(copying);
     // Plain emits to the topic's room take their order from the first partition.
@@ -239,5 +239,5 @@ function assertRemovable(user: string, topic: string): void {
 }
 
 function announce(stores: readonly Store[], event: string, data: object): Promise<null[]> {
-  return Promise.all(stores.map((store) => store.call("control", event, JSON.stringify(data))));
+  return Promise.all(stores.map((store) => store.ask("control", event, JSON.stringify(data))));
 }

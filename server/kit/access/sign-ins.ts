@@ -57,7 +57,7 @@ export class SignIns {
     const id = isGuest ? user.id : randomBytes(16).toString("base64url");
     const group = isGuest ? `address:${guestAddress}` : `user:${user.id}`;
     const terms = this.#terms(isGuest);
-    const issued = await this.store.call("signIn", id, user.id, isGuest, group, terms);
+    const issued = await this.store.ask("signIn", id, user.id, isGuest, group, terms);
     return this.#grant(user, id, 1, issued, readAt);
   }
 
@@ -65,7 +65,7 @@ export class SignIns {
   async startGuest(cookie: string | undefined, address: string): Promise<Granted> {
     try {
       const { id = "" } = this.#open(cookie) ?? {};
-      const [, isGuest] = await this.store.call("signedIn", id);
+      const [, isGuest] = await this.store.ask("signedIn", id);
       if (isGuest) return await this.refresh(cookie);
     } catch (error) {
       if ((error as KitError).code === "unavailable") throw error;
@@ -78,7 +78,7 @@ export class SignIns {
     if (!id || generation === undefined)
       throw new KitError("unauthenticated", "There is no valid refresh cookie. Sign in.");
     // The account first: if its database is down, the cookie must not have been used up.
-    const [userId, isGuest] = await this.store.call("signedIn", id);
+    const [userId, isGuest] = await this.store.ask("signedIn", id);
     const readAt = Date.now();
     const account = await this.#find(userId, isGuest === 1);
     if (!account) {
@@ -86,7 +86,7 @@ export class SignIns {
       throw new KitError("unauthenticated", "This account no longer exists.");
     }
     const [next, issued] = await this.store
-      .call("rotate", id, generation, this.#terms(isGuest === 1))
+      .ask("rotate", id, generation, this.#terms(isGuest === 1))
       .catch(async (error: KitError) => {
         // A replay has ended the sign-in in the first partition, and the others must learn of it.
         if (error.code === "revoked") await this.end(cookie).catch(() => {});

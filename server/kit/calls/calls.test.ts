@@ -95,11 +95,11 @@ describe.each(["1", "4"])("with %s partitions", (REDIS_PARTITIONS) => {
   test("an answer is given only once Redis has it", async ({ bed }) => {
     const { double, a, b, hold } = await start(bed);
     const { answer, finish } = await hold();
-    const { call } = Store.prototype;
-    const away = vi.spyOn(Store.prototype, "call").mockImplementation(function (name, ...args) {
+    const { ask } = Store.prototype;
+    const away = vi.spyOn(Store.prototype, "ask").mockImplementation(function (name, ...args) {
       return name === "finishCall"
         ? Promise.reject(new Error("away"))
-        : call.call(this, name, ...args);
+        : ask.call(this, name, ...args);
     });
     bed.defer(() => away.mockRestore());
     finish();

@@ -68,8 +68,8 @@ export class Records {
     const { stores, quotas, turns, work } = this.deps;
     const store = stores.ofUser(user.id);
     const token = randomUUID();
-    const begin = () => store.call("beginCall", identity, attempt.call, token, payerOf(user));
-    const release = () => store.call("releaseCall", identity, token);
+    const begin = () => store.ask("beginCall", identity, attempt.call, token, payerOf(user));
+    const release = () => store.ask("releaseCall", identity, token);
 
     const wasUp = store.isUp;
     const [state, stored] = await begin().catch((error: KitError) => {
@@ -81,7 +81,7 @@ export class Records {
     if (state === "wait") return;
     if (state === "done") {
       return (
-        stored ?? (await quotas.read(user, () => store.call("readCall", identity))) ?? undefined
+        stored ?? (await quotas.read(user, () => store.ask("readCall", identity))) ?? undefined
       );
     }
 
@@ -93,7 +93,7 @@ export class Records {
       await release().catch(() => void this.#insist(store, release));
       throw error;
     }
-    const finish = () => store.call("finishCall", identity, attempt.call, answer, payerOf(user));
+    const finish = () => store.ask("finishCall", identity, attempt.call, answer, payerOf(user));
     try {
       return (await turns.save(user, answer, finish)) ?? answer;
     } catch {

@@ -12,7 +12,7 @@ import type { Client } from "../redis/client.js";
 import { RedisConnection } from "../redis/connection.js";
 import { channelPrefixOf, refusalOf } from "../redis/rights.js";
 import type { Stores } from "../redis/stores.js";
-import type { StreamEntry, StreamReader } from "../redis/stream-reader.js";
+import type { RedisStreamEntry, RedisStreamReader } from "../redis/stream-reader.js";
 import type { Log } from "../telemetry/log.js";
 import { mendAdapter } from "./adapter-mends.js";
 import { readPeers } from "./registry.js";
@@ -22,7 +22,7 @@ const PING_MS = 3000;
 const KIT_ENTRY = '{"packet":["kit:feed",';
 
 export class SocketIoAdapter {
-  readonly #reader: StreamReader;
+  readonly #reader: RedisStreamReader;
   readonly #subscriber: RedisConnection;
   readonly #messages = new EventEmitter().setMaxListeners(0);
   readonly #channels: string[] = [];
@@ -92,7 +92,7 @@ export class SocketIoAdapter {
       // The arguments are: stream, MAXLEN, ~, count, *, and then the fields.
       // The adapter sends to this node's own sockets as soon as this resolves.
       xadd: async (args: string[]) =>
-        (await Promise.all([home.call("relay", args.slice(5)), this.#barrier()]))[0],
+        (await Promise.all([home.ask("relay", args.slice(5)), this.#barrier()]))[0],
       publish: (channel: string, payload: Buffer) =>
         home.connection
           .use((redis) => redis.publish(channel, payload))
@@ -120,7 +120,7 @@ export class SocketIoAdapter {
     return this.#channels.indexOf(channel) % 2 === 0;
   }
 
-  async #read(): Promise<StreamEntry[]> {
+  async #read(): Promise<RedisStreamEntry[]> {
     // Any run passes on what release 1 has written, so its entries need the barrier too.
     const entries = (await this.#reader.read()).filter(([, fields]) => fields[8] !== "relayed");
     while (entries.length > 0 && this.#ping) {
@@ -136,7 +136,7 @@ export class SocketIoAdapter {
 
   /** A plain emit must not reach a user who was revoked before it either. */
   #barrier(): Promise<null> {
-    return this.stores.home.call("barrier");
+    return this.stores.home.ask("barrier");
   }
 
   #subscribe(channels: string[]): void {

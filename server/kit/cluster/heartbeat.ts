@@ -80,7 +80,7 @@ export class Heartbeat extends EventEmitter<HeartbeatEvents> {
     const { connections, shedding } = this.report();
     const node: Peer = { id, url, owner, connections, shedding, state: this.#ownState };
     const wantsListing = this.#isListed || node.state === "ready";
-    const [hasId, peers] = await this.home.call("register", node, wantsListing);
+    const [hasId, peers] = await this.home.ask("register", node, wantsListing);
     this.#isListed = hasId === 1;
     this.#watchForTwin(wantsListing && !hasId);
     this.emit("peers", (this.peers = JSON.parse(peers) as Peer[]));

@@ -3,7 +3,7 @@ import type { Peer } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
 
 export async function readPeers(store: Store): Promise<Peer[]> {
-  return JSON.parse(await store.call("nodes")) as Peer[];
+  return JSON.parse(await store.ask("nodes")) as Peer[];
 }
 
 /** The nodes with a live lease, by id. */

@@ -69,7 +69,7 @@ export class Commands {
     return { ...order, args };
   }
 
-  /** Queues the command, after those of every earlier call. A repeat gets the first one's status. */
+  /** Queues the command, after every one sent earlier. A repeat gets the first one's status. */
   async send({ destination, command, args, id, ttl }: Order, user?: User): Promise<Version> {
     const from = user?.id ?? null;
     const delivery = { id: this.#newId(destination), command, from };
@@ -85,7 +85,7 @@ export class Commands {
     };
     const [first, version, json] = await this.stores
       .ofUser(destination)
-      .call("command", given, payerOf(user));
+      .ask("command", given, payerOf(user));
     if (version && json) return { version, status: this.schemas.finish(JSON.parse(json)) };
     const newest = (await this.statuses(first, user))?.versions[0];
     if (newest) return newest;
@@ -93,7 +93,7 @@ export class Commands {
   }
 
   async describe(id: string): Promise<Description | undefined> {
-    const answer = await this.#find(id, (store) => store.call("describe", id));
+    const answer = await this.#find(id, (store) => store.ask("describe", id));
     if (!answer) return;
     const [destination, command, state, schema] = answer;
     return { destination, command, state, schema: schema ?? undefined };
@@ -102,7 +102,7 @@ export class Commands {
   /** A page of the statuses after version `after`, or else the newest alone. */
   async statuses(id: string, reader?: User, after?: number): Promise<Statuses | undefined> {
     const read = (): Promise<ReturnType<Operations["statuses"]>> =>
-      this.#find(id, (store) => store.call("statuses", id, after ?? false));
+      this.#find(id, (store) => store.ask("statuses", id, after ?? false));
     const answer = await (this.quotas?.read(reader, read, (it) => it?.[3].length ?? 0) ?? read());
     if (!answer) return;
     const [from, newest, first, json] = answer;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isFinal, type CommandDelivery } from "../../../protocol/kit/wire.js";
-import { claimOf, type Claims } from "../leases/claims.js";
+import { holdingOf, type Holdings } from "../leases/holdings.js";
 import type { Config } from "../config/settings.js";
 import { Unfollower } from "../delivery/unfollower.js";
 import type { User } from "../identity/user.js";
@@ -50,12 +50,12 @@ export class Dispatcher {
     private readonly config: Config,
     private readonly store: Store,
     private readonly commands: Commands,
-    private readonly claims: Claims,
+    private readonly holdings: Holdings,
     feed: Feed,
     stopped: AbortSignal,
   ) {
     this.#unfollower = new Unfollower(
-      (ids) => store.call("stopServing", ids),
+      (ids) => store.ask("stopServing", ids),
       (id) => this.#destinations.has(id),
       stopped,
     );
@@ -72,8 +72,8 @@ export class Dispatcher {
     feed.on("status", (_version, status) => {
       if (isFinal(status)) this.settle(status.id);
     });
-    // A repair follows every gap and every failed call, and either may have hidden a notice.
-    claims.on("repaired", () => void this.#review());
+    // A repair follows every gap and every failed operation, and either may have hidden a notice.
+    holdings.on("repaired", () => void this.#review());
   }
 
   /** A `concurrency` of 0 gives it no more, and leaves it those that it has. */
@@ -109,7 +109,7 @@ export class Dispatcher {
     for (const id of slots.held.keys()) {
       if (![...destination.devices.values()].some(({ held }) => held.has(id)))
         this.#held.delete(id);
-      this.claims.drop(claimOf.command(id, device.socketId));
+      this.holdings.drop(holdingOf.command(id, device.socketId));
     }
   }
 
@@ -119,7 +119,7 @@ export class Dispatcher {
     if (!destination) return;
     this.#held.delete(id);
     for (const [device, { held }] of destination.devices) {
-      if (held.delete(id)) this.claims.forget(claimOf.command(id, device.socketId));
+      if (held.delete(id)) this.holdings.forget(holdingOf.command(id, device.socketId));
     }
     void this.#pump(destination);
   }
@@ -138,7 +138,7 @@ export class Dispatcher {
       const isOver = record?.state !== "delivered";
       if (isOver && this.#held.get(id) === handover) this.settle(id);
     } catch {
-      this.claims.markStale();
+      this.holdings.markStale();
     }
   }
 
@@ -163,7 +163,7 @@ export class Dispatcher {
         else await sleep(WAIT_FOR_ROOM_MS, undefined, { ref: false });
       }
     } catch {
-      this.claims.markStale();
+      this.holdings.markStale();
     }
     destination.taking = false;
   }
@@ -173,9 +173,9 @@ export class Dispatcher {
     // To the back of the line.
     destination.devices.delete(device);
     destination.devices.set(device, slots);
-    const [deliveries, stillWaiting] = await this.store.call(
+    const [deliveries, stillWaiting] = await this.store.ask(
       "take",
-      this.claims.owner,
+      this.holdings.owner,
       destination.id,
       device.socketId,
       slots.concurrency - slots.held.size,
@@ -184,10 +184,10 @@ export class Dispatcher {
     if (stillWaiting > 0) destination.mayHaveCommands = true;
     for (const [json, schema] of deliveries) {
       const command = JSON.parse(json) as CommandDelivery;
-      const claim = claimOf.command(command.id, device.socketId);
-      this.claims.note(claim);
+      const holding = holdingOf.command(command.id, device.socketId);
+      this.holdings.note(holding);
       if (!destination.devices.has(device) || device.isSuspended) {
-        this.claims.drop(claim);
+        this.holdings.drop(holding);
         continue;
       }
       slots.held.set(command.id, { command: command.command, schema: schema ?? undefined });

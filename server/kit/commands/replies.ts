@@ -61,7 +61,7 @@ export class Replies {
     try {
       await this.stores
         .ofUser(device.userId)
-        .call("reply", id, STATE_OF[part], detail, payerOf(device.user));
+        .ask("reply", id, STATE_OF[part], detail, payerOf(device.user));
     } catch (error) {
       if ((error as KitError).code === "not_found") dispatcher.settle(id);
       throw error;

@@ -64,9 +64,9 @@ export class ControlLog extends EventEmitter<ControlEvents> {
     else if (this.#deferred.length < MAX_DEFERRED) this.#deferred.push(deliver);
   }
 
-  /** Resolves when everything that was stored before this call is applied. */
+  /** Resolves when everything that was stored before now is applied. */
   async sync(): Promise<void> {
-    await this.store.call("barrier");
+    await this.store.ask("barrier");
   }
 
   #has(head: Position): boolean {

@@ -21,12 +21,10 @@ export function toBatch(topic: string, to: Position, messages: Message[], reset 
 
 /** One page for a subscriber that is behind. From then on, the feed brings the topic. */
 export function readPage(store: Store, topic: string, start: Start, bytes: number): Promise<Page> {
-  return store
-    .call("read", topic, { ...start, limit: MAX_BATCH, bytes, follow: true })
-    .then(toPage);
+  return store.ask("read", topic, { ...start, limit: MAX_BATCH, bytes, follow: true }).then(toPage);
 }
 
-/** A reply to a request is read in pages of this size, so that other calls run between them. */
+/** A reply to a request is read in pages of this size, so that other operations run between them. */
 const PAGE_BYTES = 256 * 1024;
 
 /** The messages after `since`, or else the newest. */
@@ -43,7 +41,7 @@ async function readAfter(store: Store, topic: string, to: Position, most: number
   const messages: Message[] = [];
   for (let room = MAX_FRAME_BYTES; room > 0 && messages.length < most;) {
     const query = { since: to, limit: most - messages.length, bytes: Math.min(room, PAGE_BYTES) };
-    const answer = await store.call("read", topic, query);
+    const answer = await store.ask("read", topic, query);
     const page = toPage(answer);
     room -= page.bytes;
     // What is left out, the caller's next request reports.
@@ -62,7 +60,7 @@ async function readNewest(store: Store, topic: string, most: number): Promise<Ba
   let to: Position | undefined;
   for (let room = MAX_FRAME_BYTES; room > 0 && messages.length < most;) {
     const query = { to, limit: most - messages.length, bytes: Math.min(room, PAGE_BYTES) };
-    const answer = await store.call("readBack", topic, query);
+    const answer = await store.ask("readBack", topic, query);
     const page = toPage(answer);
     room -= page.bytes;
     if (end && room < 0) break;

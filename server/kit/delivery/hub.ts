@@ -57,7 +57,7 @@ export class Hub {
       this.#read(start, readers),
     );
     this.#unfollower = new Unfollower(
-      (topics) => store.call("unfollow", topics),
+      (topics) => store.ask("unfollow", topics),
       (topic) => this.#topics.has(topic),
       stopped,
     );

@@ -41,8 +41,8 @@ test("those who leave at once while Redis is slow leave nothing followed", async
 
 test("a node that Redis took for dead still leaves what it followed", async ({ bed }) => {
   const { home } = bed.stores({ owner: "owner" });
-  await home.call("read", "room:a", { limit: 1, bytes: 1, follow: true });
+  await home.ask("read", "room:a", { limit: 1, bytes: 1, follow: true });
   await bed.redis.hdel(`${bed.prefix}interest`, Buffer.from("\xffowner", "latin1"));
-  await home.call("unfollow", ["room:a"]);
+  await home.ask("unfollow", ["room:a"]);
   expect(await followed(bed)).toEqual([]);
 });

@@ -45,7 +45,7 @@ export class Publisher {
   }
 
   /**
-   * In each partition, stores all or none, in order, and after those of every earlier call.
+   * In each partition, stores all or none, in order, and after all that was published earlier.
    * With a `token`, it stores nothing if that is revoked.
    */
   async publish(drafts: Draft[], user?: User, token: TokenKey | false = false): Promise<Receipt[]> {
@@ -67,7 +67,7 @@ export class Publisher {
   /** Publishes to one of the kit's own topics. */
   async announce(topic: string, event: string, data: object, id: string): Promise<void> {
     const fields = fieldsOf(id, event, JSON.stringify(data), null);
-    await this.stores.home.call(
+    await this.stores.home.ask(
       "publish",
       [[topic, fields, JSON.stringify([null, topic, id])]],
       false,
@@ -86,7 +86,7 @@ export class Publisher {
       const args = checkPayload(schema, to.args, "to.args", this.config.MAX_MESSAGE_BYTES);
       target = { selector: to.selector, args: args.value };
     }
-    await this.stores.reachable(this.stores.home).call("send", JSON.stringify(target), fields);
+    await this.stores.reachable(this.stores.home).ask("send", JSON.stringify(target), fields);
   }
 
   async #storeIn(
@@ -105,7 +105,7 @@ export class Publisher {
         : [topic, fields, JSON.stringify([from, topic, id])];
     });
     const seqs = await store
-      .call("publish", messages, payerOf(user), token)
+      .ask("publish", messages, payerOf(user), token)
       .catch((error: KitError) => {
         throw this.#blame(drafts, error);
       });

@@ -31,6 +31,6 @@ export class Signals {
 
   async send({ topic, signal, data }: SignalDraft, sender: SignalSender): Promise<void> {
     const json = JSON.stringify({ topic, signal, data: data.value, ...sender } satisfies Signal);
-    await this.stores.ofTopic(topic).call("signal", topic, json);
+    await this.stores.ofTopic(topic).ask("signal", topic, json);
   }
 }

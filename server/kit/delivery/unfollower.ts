@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
-const NAMES_PER_CALL = 500;
+const NAMES_AT_ONCE = 500;
 const RETRY_MS = 250;
 /** Past this, a name stays followed until its next message, or the end of this node. */
 const MAX_WAITING = 1_000_000;
 
 /**
- * Tells Redis what this node follows no longer. With one call under way at a time, a crowd that
- * leaves cannot fill the store's queue, and a call that fails is made again.
+ * Tells Redis what this node follows no longer. With one operation under way at a time, a crowd that
+ * leaves cannot fill the store's queue, and one that fails is repeated.
  */
 export class Unfollower {
   readonly #waiting = new Set<string>();
@@ -15,7 +15,7 @@ export class Unfollower {
 
   constructor(
     private readonly send: (names: string[]) => Promise<unknown>,
-    /** Asked just before each call, as a name may be followed again while it waits. */
+    /** Asked just before each operation, as a name may be followed again while it waits. */
     private readonly isWanted: (name: string) => boolean,
     private readonly stopped: AbortSignal,
   ) {}
@@ -44,7 +44,7 @@ export class Unfollower {
     const names: string[] = [];
     for (const name of this.#waiting) {
       this.#waiting.delete(name);
-      if (!this.isWanted(name) && names.push(name) === NAMES_PER_CALL) break;
+      if (!this.isWanted(name) && names.push(name) === NAMES_AT_ONCE) break;
     }
     return names;
   }

@@ -29,8 +29,8 @@ export function addCommandRoutes(api: Router, deps: CommandRouteDeps): void {
     const first = await commands.send(order, request.user);
     const location = `${request.baseUrl}/commands/${first.status.id}`;
     const waits = hasRoom(request);
-    if (waits && wantsStream(request)) {
-      return stream(deps, request, response.location(location), first);
+    if (waits && wantsEvents(request)) {
+      return sendStatuses(deps, request, response.location(location), first);
     }
     const seconds = Math.min(order.wait, deps.config.MAX_WAIT_SECONDS ?? Infinity);
     const status = await wait(deps, response, first, waits ? seconds : 0);
@@ -44,13 +44,13 @@ export function addCommandRoutes(api: Router, deps: CommandRouteDeps): void {
     if (!newest) {
       throw new KitError("not_found", "You sent no such command, or it ended over 10 minutes ago.");
     }
-    if (!wantsStream(request)) return void response.json(newest.status);
-    if (hasRoom(request)) return stream(deps, request, response, newest);
+    if (!wantsEvents(request)) return void response.json(newest.status);
+    if (hasRoom(request)) return sendStatuses(deps, request, response, newest);
     throw new KitError("rate_limited", "This user has too many streams open.", { retryAfter: 1 });
   });
 }
 
-function wantsStream(request: Request): boolean {
+function wantsEvents(request: Request): boolean {
   return request.headers.accept?.includes("text/event-stream") ?? false;
 }
 
@@ -67,7 +67,7 @@ function wait(
   });
 }
 
-function stream(
+function sendStatuses(
   deps: CommandRouteDeps,
   request: Request,
   response: Response,

@@ -27,7 +27,7 @@ export async function publish(
   const cost = await readRequest(deps, identity, "POST /api/publish", request, response);
   const { body } = request;
   const user = (request.user = identity.user);
-  // No limit or rule needs to hear of a service first, so the call that stores can check its token.
+  // No limit or rule needs to hear of a service first, so the run that stores can check its token.
   const checksLate = isService(user) && !identity.signIn && !(Array.isArray(body) && !body.length);
   if (!checksLate) await checkCaller(deps, identity, cost);
   let drafts;

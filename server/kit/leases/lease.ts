@@ -2,13 +2,13 @@ import { EventEmitter } from "node:events";
 import type { Feed } from "../redis/feed.js";
 import type { Store } from "../redis/store.js";
 import { BEAT_MS, DEAF_MS, LEASE_MS } from "../redis/timing.js";
-import type { Claims } from "./claims.js";
+import type { Holdings } from "./holdings.js";
 
 export const EAGER_BEAT_MS = 200;
 const SWEEP_ON_MS = 10;
 
 interface LeaseEvents {
-  /** A call that is made now runs just after the heartbeat. */
+  /** An operation that is asked now runs just after the heartbeat. */
   renewing: [];
   /** Heartbeats have begun to come back. */
   heard: [];
@@ -32,11 +32,11 @@ export class Lease extends EventEmitter<LeaseEvents> {
   constructor(
     private readonly store: Store,
     private readonly feed: Feed,
-    private readonly claims: Claims,
+    private readonly holdings: Holdings,
   ) {
     super();
-    feed.on("gap", () => claims.markStale());
-    feed.on("recount", (topic) => claims.restore(topic));
+    feed.on("gap", () => holdings.markStale());
+    feed.on("recount", (topic) => holdings.restore(topic));
     feed.on("beat", (owner, sentAt) => {
       if (owner !== store.owner) return;
       const wasHeard = this.isHeard;
@@ -68,8 +68,8 @@ export class Lease extends EventEmitter<LeaseEvents> {
   async end(): Promise<void> {
     this.#state = "stopped";
     clearTimeout(this.#timer);
-    this.claims.forgetAll();
-    if (this.store.isUp) await this.store.call("leave").catch(() => {});
+    this.holdings.forgetAll();
+    if (this.store.isUp) await this.store.ask("leave").catch(() => {});
   }
 
   async #renew(): Promise<void> {
@@ -91,7 +91,7 @@ export class Lease extends EventEmitter<LeaseEvents> {
     const mayReap = sentAt - (this.#steadySince ?? sentAt) > LEASE_MS;
     // By this process's reckoning, so that a step of Redis's clock ends nobody's lease.
     const reapUntil = mayReap ? Math.floor(sentAt + this.#clockOffset) : 0;
-    const beating = this.store.call("beat", sentAt, reapUntil, this.feed.reader.offset ?? "0");
+    const beating = this.store.ask("beat", sentAt, reapUntil, this.feed.reader.offset ?? "0");
     this.emit("renewing");
     const [hadLease, moreToSweep, now] = await beating;
     // Either this beat was slow, or Redis's clock has stepped forward.
@@ -101,10 +101,10 @@ export class Lease extends EventEmitter<LeaseEvents> {
     this.#steadySince ??= performance.now();
     this.#watchHearing(sentAt);
     if (!hadLease) {
-      this.claims.restore();
-      this.claims.markStale();
+      this.holdings.restore();
+      this.holdings.markStale();
     }
-    void this.claims.repair();
+    void this.holdings.repair();
     if (moreToSweep) return SWEEP_ON_MS;
     return this.isHeard ? sentAt + BEAT_MS - performance.now() : EAGER_BEAT_MS;
   }

@@ -68,8 +68,8 @@ test("a publish does not wait for the reads that were queued before it", async (
   const query = { last: 10, limit: 10, bytes: 256 * KB };
   const fields = '"id":"1","event":"any","from":null,"data":1';
   await Promise.all([
-    ...range(20).map(() => store.call("read", "room:big", query).then(() => finished.push("read"))),
-    store.call("publish", [["room:a", fields]], false).then(() => finished.push("publish")),
+    ...range(20).map(() => store.ask("read", "room:big", query).then(() => finished.push("read"))),
+    store.ask("publish", [["room:a", fields]], false).then(() => finished.push("publish")),
   ]);
   expect(finished.indexOf("publish")).toBe(0);
 });

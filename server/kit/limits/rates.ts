@@ -14,5 +14,5 @@ export async function spend(
 ): Promise<number> {
   if (charges.some(({ costMs, burstMs }) => costMs > burstMs)) return Infinity;
   const due = charges.filter(({ costMs }) => costMs > 0);
-  return (await store.call("spend", due, dryRun)) / 1000;
+  return (await store.ask("spend", due, dryRun)) / 1000;
 }

@@ -3,7 +3,7 @@ import type { Commands } from "../commands/commands.js";
 import type { Config } from "../config/settings.js";
 import { ControlLog } from "../delivery/control-log.js";
 import { Hub } from "../delivery/hub.js";
-import { Claims } from "../leases/claims.js";
+import { Holdings } from "../leases/holdings.js";
 import { Lease } from "../leases/lease.js";
 import { Feed } from "../redis/feed.js";
 import type { Store } from "../redis/store.js";
@@ -23,7 +23,7 @@ export interface Partition {
   feed: Feed;
   controlLog: ControlLog;
   hub: Hub;
-  claims: Claims;
+  holdings: Holdings;
   lease: Lease;
   dispatcher: Dispatcher;
 }
@@ -36,13 +36,13 @@ export function createPartition(
   store.on("lostKey", () => metrics.lostKeys.inc());
   const feed = new Feed(store, log);
   const controlLog = new ControlLog(store, feed, stopped);
-  const claims = new Claims(store, store.owner as string);
+  const holdings = new Holdings(store, store.owner as string);
   return {
     feed,
     controlLog,
-    claims,
+    holdings,
     hub: new Hub(config, store, metrics, controlLog, feed, stopped),
-    lease: new Lease(store, feed, claims),
-    dispatcher: new Dispatcher(config, store, commands, claims, feed, stopped),
+    lease: new Lease(store, feed, holdings),
+    dispatcher: new Dispatcher(config, store, commands, holdings, feed, stopped),
   };
 }

@@ -18,7 +18,7 @@ const HOLD_BACK_MS = 1000;
 
 const BEGIN = [
   "begin isolation level read committed",
-  // A frozen node would keep the lock for ever. A call to Redis ends within 5 s.
+  // A frozen node would keep the lock for ever. An operation in Redis ends within 5 s.
   "set local idle_in_transaction_session_timeout = '7s'",
   // A delete that is lost in a crash only means a repeat, which Redis drops.
   "set local synchronous_commit = off",
@@ -109,7 +109,7 @@ export class Relay {
   async #store(store: Store, part: [Row, VersionedMessage][]): Promise<string[]> {
     try {
       this.deps.metrics.publishes.inc(
-        await store.call(
+        await store.ask(
           "publishVersioned",
           part.map(([, message]) => message),
         ),

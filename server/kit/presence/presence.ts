@@ -7,7 +7,7 @@ import { formatCursor } from "../delivery/cursor.js";
 import { toPage } from "../delivery/history.js";
 import type { Stores } from "../redis/stores.js";
 
-/** Reads who is online. Connections write it, as claims: see leases/claims.ts. */
+/** Reads who is online. Connections write it, as holdings: see leases/holdings.ts. */
 export class Presence {
   constructor(
     private readonly stores: Stores,
@@ -25,7 +25,7 @@ export class Presence {
     }
     const after = Buffer.from(page ?? "", "base64url").toString();
     // One more than a page shows whether there is a next.
-    const answer = await this.stores.ofTopic(topic).call("members", topic, after, limit + 1);
+    const answer = await this.stores.ofTopic(topic).ask("members", topic, after, limit + 1);
     const [count, users, connections, position, profiles] = answer;
     const members = users.slice(0, limit).map((user, index) => {
       const member = { user, connections: Number(connections[index]) };
@@ -42,7 +42,7 @@ export class Presence {
   }
 
   async connections(user: string): Promise<ConnectionInfo[]> {
-    const stored = await this.stores.ofUser(user).call("connections", user);
+    const stored = await this.stores.ofUser(user).ask("connections", user);
     return stored
       .map((json) => JSON.parse(json) as ConnectionInfo)
       .map(({ id, node, connectedAt }) => ({ id, node, connectedAt }))

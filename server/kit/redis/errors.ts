@@ -51,7 +51,7 @@ export function wrongKindIn(answer: string, { REDIS_CLUSTER }: Config): ConfigEr
   }
 }
 
-/** Whether Redis Cluster turned a call away unrun, because its slot is moving or has no master. */
+/** Whether Redis Cluster turned a run away unrun, because its slot is moving or has no master. */
 export function isRedirection(answer: string): boolean {
   return /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN) /.test(answer);
 }

@@ -56,13 +56,13 @@ test("the feed goes on past a gap while a run waits for replicas", async ({ bed 
   const feed = new Feed(store, pino({ level: "silent" }));
   bed.defer(() => feed.close());
   feed.open();
-  await store.call("barrier");
+  await store.ask("barrier");
 
   // Redis would end the wait after a second. This one lasts until the node gives up on the link.
   const wait = vi.spyOn(store.connection.client, "wait");
   wait.mockReturnValue(new Promise(() => {}));
   const heard = [];
-  store.call("publish", [], false).catch(() => heard.push("gave up"));
+  store.ask("publish", [], false).catch(() => heard.push("gave up"));
   await expect.poll(() => wait).toHaveBeenCalled();
 
   feed.on("gap", () => heard.push("gap")).on("queued", (destination) => heard.push(destination));

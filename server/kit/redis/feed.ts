@@ -2,7 +2,7 @@ import { EventEmitter } from "node:events";
 import type { CommandStatus, DirectMessage, Message, Signal } from "../../../protocol/kit/wire.js";
 import type { Log } from "../telemetry/log.js";
 import type { Store } from "./store.js";
-import type { StreamReader } from "./stream-reader.js";
+import type { RedisStreamReader } from "./stream-reader.js";
 
 export type Published = [topic: string, previousTime: number, bytes: number, message: Message];
 
@@ -41,7 +41,7 @@ interface FeedEvents extends Notices {
 
 /** What happens in one partition and concerns this node, in one order, with every break reported. */
 export class Feed extends EventEmitter<FeedEvents> {
-  readonly reader: StreamReader;
+  readonly reader: RedisStreamReader;
   #epoch?: number;
   #isOpen = false;
 

@@ -45,7 +45,7 @@ const partsOf = (value) => JSON.stringify(value).split(",").length;
 /** Makes the calls together with a bystander's. A store gives a run 3 seconds. */
 async function run({ bed, redisServer }, store, calls) {
   const outcomes = await Promise.allSettled(
-    [...calls, ["barrier"]].map((call) => store.call(...call)),
+    [...calls, ["barrier"]].map((call) => store.ask(...call)),
   );
   const isWhole = outcomes.pop().status === "fulfilled";
   if (!isWhole) await killIfHung(redisServer, bed.redis);
@@ -124,7 +124,7 @@ test("half a surrogate pair is refused in a name, and kept in a message's data",
   bed,
 }) => {
   const node = await bed.node();
-  await expect(bed.stores().home.call("connections", "\\\ud800")).rejects.toMatchObject({
+  await expect(bed.stores().home.ask("connections", "\\\ud800")).rejects.toMatchObject({
     code: "invalid",
   });
   await node.publish("room:\\ud800", "any", "\ud800");

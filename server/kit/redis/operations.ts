@@ -144,11 +144,11 @@ export interface Operations {
   leave(): null;
   register(node: Peer, wantsListing: boolean): [hasId: Flag, nodes: string];
   nodes(): string;
-  admit(user: string, owner: string, claim: string, limit: number | false): null;
-  hold(owner: string, claims: string[], profiles: (StampedProfile | false)[]): null;
-  renew(owner: string, claims: string[], profiles: (StampedProfile | false)[]): null;
-  drop(owner: string, claims: string[]): null;
-  claims(owner: string): string[];
+  admit(user: string, owner: string, holding: string, limit: number | false): null;
+  hold(owner: string, holdings: string[], profiles: (StampedProfile | false)[]): null;
+  renew(owner: string, holdings: string[], profiles: (StampedProfile | false)[]): null;
+  drop(owner: string, holdings: string[]): null;
+  holdings(owner: string): string[];
 
   check(token: TokenKey): null;
   revoke(user: string, sentAt: number, keepMs: number): number;

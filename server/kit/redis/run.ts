@@ -1,12 +1,12 @@
 // One run of the script: what it is sent, and what it answers.
 
 import { KitError } from "../../../protocol/kit/errors.js";
-import type { Call } from "./call-queue.js";
+import type { Queued } from "./operation-queue.js";
 import type { Client } from "./client.js";
 import type { Scripts } from "./script.js";
 import type { Witness } from "./witnesses.js";
 
-/** What the script is sent, besides the calls and what never changes. */
+/** What the script is sent, besides the operations and what never changes. */
 export interface Request {
   /** Counts this process's runs. */
   number: number;
@@ -32,24 +32,24 @@ type Answer = [
   entry: string | null,
 ];
 
-/** Redis cannot decode half a surrogate pair, and would fail every call of the run for it. */
-export function toJson(call: unknown[]): string {
-  const json = JSON.stringify(call);
+/** Redis cannot decode half a surrogate pair, and would fail every operation of the run for it. */
+export function toJson(queued: unknown[]): string {
+  const json = JSON.stringify(queued);
   if (json.includes("\\ud") && json.replaceAll("\\\\", "").includes("\\ud")) {
     throw new KitError("invalid", "A name or an id is not well-formed Unicode.");
   }
   return json;
 }
 
-/** `json` holds the calls and the `Request`. */
+/** `json` holds the operations and the `Request`. */
 export async function evaluate(
   client: Client,
   { scripts, prefix }: { scripts: Scripts; prefix: string },
-  calls: Call[],
+  batch: Queued[],
   json: string,
 ): Promise<Answer> {
   const { publishing, whole } = scripts;
-  const isPublishing = calls.every(({ operation }) => publishing.operations.has(operation));
+  const isPublishing = batch.every(({ operation }) => publishing.operations.has(operation));
   const { sha, source } = isPublishing ? publishing : whole;
   const args = [`${prefix}meta`, `${prefix}nothing`, json];
   try {

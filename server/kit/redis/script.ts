@@ -29,7 +29,7 @@ export const FILES = [
   "command-send",
   "command-serve",
   "calls",
-  "claims",
+  "holdings",
   "registry",
   "revocation",
   "sign-ins",

@@ -2,7 +2,7 @@ import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Config } from "../config/settings.js";
 import type { Log } from "../telemetry/log.js";
-import { CallQueue, type Call } from "./call-queue.js";
+import { OperationQueue, type Queued } from "./operation-queue.js";
 import type { Client } from "./client.js";
 import { RedisConnection } from "./connection.js";
 import { isRedirection, mismatchIn, refusalIn, unavailable, wrongKindIn } from "./errors.js";
@@ -12,14 +12,14 @@ import { evaluate, toJson, type Request } from "./run.js";
 import { Replicas } from "./replicas.js";
 import { FORMAT_VERSION, type Scripts } from "./script.js";
 import type { Servers } from "./servers.js";
-import { StreamReader } from "./stream-reader.js";
+import { RedisStreamReader } from "./stream-reader.js";
 import { Witnesses } from "./witnesses.js";
 
-/** With a connection's 3 seconds for an answer, a call ends within 5. */
+/** With a connection's 3 seconds for an answer, an operation ends within 5. */
 const MAX_QUEUE_MS = 1500;
 /**
- * While calls overlap, runs start this far apart, as each costs Redis a disk write. A call on its own,
- * or one that follows another's answer, waits for nothing.
+ * While operations overlap, runs start this far apart, as each costs Redis a disk write. One on its
+ * own, or one that follows another's answer, waits for nothing.
  */
 const RUN_GAP_MS = 3;
 const REDIRECTED_MS = 25;
@@ -39,7 +39,7 @@ export interface StoreOptions {
 
 interface StoreEvents {
   connected: [client: Client];
-  /** One of this process's calls moved a command to this state, so no other node counts it. */
+  /** One of this process's operations moved a command to this state, so no other node counts it. */
   command: [state: string];
   /** A key of this kind was found to be gone. */
   lostKey: [kind: string];
@@ -51,7 +51,7 @@ interface StoreEvents {
 type Result<Name extends Operation> = Promise<ReturnType<Operations[Name]>>;
 
 /**
- * Runs the Lua operations in one partition. Calls made while one run is under way go together in
+ * Runs the Lua operations in one partition. Those asked while one run is under way go together in
  * the next, so a busy node needs few round trips and a quiet one waits for nothing.
  */
 export class Store extends EventEmitter<StoreEvents> {
@@ -66,10 +66,10 @@ export class Store extends EventEmitter<StoreEvents> {
   heard?: number;
   /** Resolves when Redis has answered the run that is under way, or it has failed. */
   answered?: Promise<void>;
-  /** What calls are told while there is no connection. */
+  /** What operations are told while there is no connection. */
   whyDown = "Redis cannot be reached.";
   readonly #constants: string;
-  readonly #queue = new CallQueue();
+  readonly #queue = new OperationQueue();
   readonly #replicas = new Replicas();
   #runs = 0;
   #confirmed = 0;
@@ -113,7 +113,7 @@ export class Store extends EventEmitter<StoreEvents> {
   }
 
   /** Rejects with the operation's own refusal, or with `unavailable`: the outcome is then unknown. */
-  call<Name extends Operation>(
+  ask<Name extends Operation>(
     operation: Name,
     ...args: Parameters<Operations[Name]>
   ): Result<Name> {
@@ -126,10 +126,15 @@ export class Store extends EventEmitter<StoreEvents> {
     return this.#enqueue("read", args, false, false);
   }
 
-  readerOf(stream: string, offset?: string): StreamReader {
+  readerOf(stream: string, offset?: string): RedisStreamReader {
     const { servers, log } = this.options;
     const create = (): Promise<Client> => servers.clientFor(this.prefix);
-    return new StreamReader(this.prefix + stream, create, log.child({ link: "reader" }), offset);
+    return new RedisStreamReader(
+      this.prefix + stream,
+      create,
+      log.child({ link: "reader" }),
+      offset,
+    );
   }
 
   #enqueue<T>(
@@ -165,9 +170,9 @@ export class Store extends EventEmitter<StoreEvents> {
   async #next(): Promise<void> {
     this.#refuseLate();
     if (!this.connection.client || this.#queue.isEmpty) return;
-    const calls = this.#queue.take();
+    const batch = this.#queue.take();
     try {
-      await this.#run(calls);
+      await this.#run(batch);
       this.#isRedirected = false;
       this.#hasRun = true;
       this.#upAt = performance.now();
@@ -175,11 +180,11 @@ export class Store extends EventEmitter<StoreEvents> {
       const { message } = error as Error;
       this.#isRedirected = isRedirection(message) && !this.#misfitIn(message);
       if (this.#isRedirected) {
-        this.#queue.putBack(calls);
+        this.#queue.putBack(batch);
         return sleep(REDIRECTED_MS);
       }
-      // Those behind fail too, or they would overtake a call that its sender is about to repeat.
-      rejectAll([...calls, ...this.#queue.takeWrites()], this.#explain(error as Error));
+      // Those behind fail too, or they would overtake one that its sender is about to repeat.
+      rejectAll([...batch, ...this.#queue.takeWrites()], this.#explain(error as Error));
     }
   }
 
@@ -196,41 +201,41 @@ export class Store extends EventEmitter<StoreEvents> {
     rejectAll(late, unavailable(isConnected ? busy : this.whyDown));
   }
 
-  async #run(calls: Call[]): Promise<void> {
+  async #run(batch: Queued[]): Promise<void> {
     const startedAt = performance.now();
     const request: Request = {
       number: ++this.#runs,
       confirmed: this.#confirmed,
-      guarded: this.guard !== undefined && calls.some((call) => call.isGuarded),
+      guarded: this.guard !== undefined && batch.some((queued) => queued.isGuarded),
       witnesses: this.witnesses.all,
       heard: this.heard,
     };
-    const json = `${this.#constants},"calls":[${calls.map((call) => call.json).join()}],${JSON.stringify(request).slice(1)}`;
-    const needed = calls.some(durabilityOf) ? this.options.config.REDIS_MIN_REPLICAS : 0;
+    const json = `${this.#constants},"operations":[${batch.map((queued) => queued.json).join()}],${JSON.stringify(request).slice(1)}`;
+    const needed = batch.some(durabilityOf) ? this.options.config.REDIS_MIN_REPLICAS : 0;
     let onAnswer!: () => void;
     this.answered = new Promise((resolve) => (onAnswer = resolve));
     const running = this.connection.use(async (client) => {
-      const answer = await evaluate(client, this.options, calls, json);
+      const answer = await evaluate(client, this.options, batch, json);
       if (answer[8]) this.emit("entry", answer[8]);
       onAnswer();
       return [answer, needed > 0 ? await this.#replicas.confirm(client, needed) : 0] as const;
     });
     const [answer, replicas] = await running.finally(onAnswer);
-    if (calls.length > 1 || !this.#queue.isEmpty) this.#crowdedAt = startedAt;
+    if (batch.length > 1 || !this.#queue.isEmpty) this.#crowdedAt = startedAt;
     const [epoch, count, time, results, commandStates, lostKeys, control, confirmed] = answer;
     this.witnesses.settle(request.witnesses, { epoch, count, time });
     if (confirmed) this.#confirmed = request.number;
     for (const state of commandStates) this.emit("command", state);
     for (const kind of lostKeys) this.emit("lostKey", kind);
-    this.#queue.putBack(calls.splice(results.length));
+    this.#queue.putBack(batch.splice(results.length));
     const held = control && this.guard?.({ epoch, seq: control[0], time: Number(control[1]) });
     held?.catch(() => {});
-    calls.forEach((call, index) => {
+    batch.forEach((queued, index) => {
       const result = results[index];
-      if (result instanceof Error) call.reject(this.#explain(result));
-      else if (held && call.isGuarded) held.then(() => call.resolve(result), call.reject);
-      else if (replicas >= needed || durabilityOf(call) !== "needed") call.resolve(result);
-      else call.reject(unavailable("Too few replicas confirmed it (REDIS_MIN_REPLICAS)."));
+      if (result instanceof Error) queued.reject(this.#explain(result));
+      else if (held && queued.isGuarded) held.then(() => queued.resolve(result), queued.reject);
+      else if (replicas >= needed || durabilityOf(queued) !== "needed") queued.resolve(result);
+      else queued.reject(unavailable("Too few replicas confirmed it (REDIS_MIN_REPLICAS)."));
     });
   }
 
@@ -246,15 +251,15 @@ export class Store extends EventEmitter<StoreEvents> {
     const mismatch = this.#misfitIn(message);
     if (mismatch) this.emit("fatal", mismatch);
     else if (this.connection.client)
-      this.options.log.error({ reason: message }, "Redis refused a call");
-    return unavailable(mismatch?.message ?? "Redis cannot be reached, or refused the call.");
+      this.options.log.error({ reason: message }, "Redis refused an operation");
+    return unavailable(mismatch?.message ?? "Redis cannot be reached, or refused the operation.");
   }
 }
 
-function durabilityOf(call: Call): string | undefined {
-  return TRAITS[call.operation]?.durable;
+function durabilityOf(queued: Queued): string | undefined {
+  return TRAITS[queued.operation]?.durable;
 }
 
-function rejectAll(calls: Call[], error: Error): void {
-  for (const call of calls) call.reject(error);
+function rejectAll(batch: Queued[], error: Error): void {
+  for (const queued of batch) queued.reject(error);
 }

@@ -52,7 +52,7 @@ export class Stores extends Partitioned<Store> {
     if (this.#isClosed) return;
     this.home.connection.open();
     if (this.all.length === 1) return;
-    this.home.call("barrier").then(
+    this.home.ask("barrier").then(
       () => this.all.forEach((store) => this.#isClosed || store.connection.open()),
       () => setTimeout(() => this.open(), RETRY_MS).unref(),
     );

@@ -10,10 +10,10 @@ const READ_GAP_MS = 4;
 /** After a longer break, what was missed is stale, and reading goes on from the end. */
 const RESUME_MS = 5000;
 
-export type StreamEntry = [id: string, fields: string[]];
+export type RedisStreamEntry = [id: string, fields: string[]];
 
 /** Reads one stream, on a connection of its own. */
-export class StreamReader {
+export class RedisStreamReader {
   readonly connection: RedisConnection;
   #answeredAt?: number;
   #isBusy = false;
@@ -39,7 +39,7 @@ export class StreamReader {
   }
 
   /** The next entries, or after a while none. */
-  async read(): Promise<StreamEntry[]> {
+  async read(): Promise<RedisStreamEntry[]> {
     if (!this.connection.client) await new Promise<void>((resolve) => (this.#wake = resolve));
     if (this.#isBusy) await sleep(READ_GAP_MS);
     try {
@@ -54,7 +54,7 @@ export class StreamReader {
     }
   }
 
-  async #next(client: Client): Promise<StreamEntry[]> {
+  async #next(client: Client): Promise<RedisStreamEntry[]> {
     // Not "$", which would skip what is added between two reads.
     this.offset ??= (await client.xrevrange(this.key, "+", "-", "COUNT", 1))[0]?.[0] ?? "0";
     const reply = await client.xread(

@@ -8,5 +8,5 @@ export const MISSED_BEAT_MS = 1400;
 /** A node that has not heard its own heartbeat for this long is not ready. */
 export const DEAF_MS = 3500;
 
-/** A node this silent is dead: it leaves the registry, and the others clear away its claims. */
+/** A node this silent is dead: it leaves the registry, and the others clear away its holdings. */
 export const LEASE_MS = 7000;

@@ -46,5 +46,5 @@ export async function clearAwayNodes(config: Config, sources: readonly Partition
 }
 
 async function sweep(store: Store): Promise<void> {
-  while (await store.call("sweep", Number.MAX_SAFE_INTEGER));
+  while (await store.ask("sweep", Number.MAX_SAFE_INTEGER));
 }

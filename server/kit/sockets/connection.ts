@@ -2,7 +2,7 @@ import { KitError } from "../../../protocol/kit/errors.js";
 import { presenceTopic } from "../../../protocol/kit/topics.js";
 import type { CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
 import type { Awaitable } from "../checks/hook.js";
-import { claimOf } from "../leases/claims.js";
+import { holdingOf } from "../leases/holdings.js";
 import type { Device, Dispatcher } from "../commands/dispatcher.js";
 import { mayWait, type Waiting } from "../commands/watchers.js";
 import type { Subscriber } from "../delivery/subscription.js";
@@ -40,7 +40,7 @@ export class Connection implements Subscriber, Device, Bearer {
   readonly isClient = true;
   readonly subscriptions: Subscriptions;
   /** The record of this connection in Redis. */
-  readonly claim: string;
+  readonly holding: string;
   /** Requests not yet acknowledged. */
   pending = 0;
   /** Those of them that are calls, past the access rules. */
@@ -61,11 +61,11 @@ export class Connection implements Subscriber, Device, Bearer {
     private readonly deps: ConnectionDeps,
   ) {
     this.subscriptions = new Subscriptions(this, deps);
-    this.claim = claimOf.connection(this.userId, socket.id, deps.self.id);
+    this.holding = holdingOf.connection(this.userId, socket.id, deps.self.id);
     this.#sendBuffer = new SendBuffer(socket.conn, deps.config.MAX_BUFFER_BYTES, this);
     socket.data.user = identity.user;
     deps.revocations.add(this);
-    deps.claims.ofUser(this.userId).note(this.claim);
+    deps.holdings.ofUser(this.userId).note(this.holding);
   }
 
   get socketId(): string {
@@ -246,12 +246,12 @@ export class Connection implements Subscriber, Device, Bearer {
   end(): void {
     if (this.#ended) return;
     this.#ended = true;
-    const { revocations, claims, connections } = this.deps;
+    const { revocations, holdings, connections } = this.deps;
     this.subscriptions.clear();
     this.#sendBuffer.stop();
     this.#waits?.forEach((waiting) => waiting.cancel());
     this.dispatcher.remove(this);
-    claims.ofUser(this.userId).drop(this.claim);
+    holdings.ofUser(this.userId).drop(this.holding);
     revocations.remove(this);
     connections.delete(this);
   }

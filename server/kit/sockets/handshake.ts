@@ -112,15 +112,15 @@ async function admit(deps: HandshakeDeps, socket: KitSocket): Promise<Admitted> 
 
 /** Lists the connection among its user's, unless they have too many. */
 async function record(
-  { claims, config, heartbeat, self, stores }: HandshakeDeps,
+  { holdings, config, heartbeat, self, stores }: HandshakeDeps,
   connection: Connection,
 ): Promise<void> {
-  const { userId, claim } = connection;
+  const { userId, holding } = connection;
   const store = stores.ofUser(userId);
   // The user's topics in other partitions must not wait for this one. A repair lists it later.
-  if (!store.isUp && stores.reachable().isUp) return claims.ofUser(userId).markStale();
+  if (!store.isUp && stores.reachable().isUp) return holdings.ofUser(userId).markStale();
   const limit = !isService(connection.user) && config.MAX_CONNECTIONS_PER_USER;
-  const attempt = (): Promise<null> => store.call("admit", userId, self.owner, claim, limit);
+  const attempt = (): Promise<null> => store.ask("admit", userId, self.owner, holding, limit);
   await attempt().catch(async (error: KitError) => {
     if (error.code !== "over_limit" || heartbeat.peers.length < 2) throw error;
     // This refusal is final, so first make sure that the others are not on a node that just died.

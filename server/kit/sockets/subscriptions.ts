@@ -6,7 +6,7 @@ import type { Hub } from "../delivery/hub.js";
 import type { Start } from "../delivery/subscription-state.js";
 import type { Subscriber, Subscription } from "../delivery/subscription.js";
 import { ownTopics, type User } from "../identity/user.js";
-import { claimOf, type Claims } from "../leases/claims.js";
+import { holdingOf, type Holdings } from "../leases/holdings.js";
 import type { Presence } from "../presence/presence.js";
 import type { StampedProfile } from "../redis/operations.js";
 import type { Partitioned } from "../redis/partitions.js";
@@ -15,7 +15,7 @@ import type { KitSocket } from "./socket.js";
 export interface SubscriptionDeps {
   config: Config;
   hubs: Partitioned<Hub>;
-  claims: Partitioned<Claims>;
+  holdings: Partitioned<Holdings>;
   presence: Presence;
   rules: Rules;
 }
@@ -102,7 +102,7 @@ export class Subscriptions {
     if (!subscription) return false;
     this.#topics.delete(topic);
     this.deps.hubs.ofTopic(topic).leave(subscription);
-    this.deps.claims.ofTopic(topic).drop(this.#claim(topic));
+    this.deps.holdings.ofTopic(topic).drop(this.#holding(topic));
     void this.client.socket.leave(topic);
     return true;
   }
@@ -139,8 +139,8 @@ export class Subscriptions {
   }
 
   #holdPresence(topic: string): void {
-    const { claims, presence } = this.deps;
-    if (presence.tracks(topic)) claims.ofTopic(topic).hold(this.#claim(topic), this.#profile);
+    const { holdings, presence } = this.deps;
+    if (presence.tracks(topic)) holdings.ofTopic(topic).hold(this.#holding(topic), this.#profile);
   }
 
   #checkRoom(topic: string): void {
@@ -155,7 +155,7 @@ export class Subscriptions {
     }
   }
 
-  #claim(topic: string): string {
-    return claimOf.presence(topic, this.client.user.id, this.client.socket.id);
+  #holding(topic: string): string {
+    return holdingOf.presence(topic, this.client.user.id, this.client.socket.id);
   }
 }

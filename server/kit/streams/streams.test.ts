@@ -224,8 +224,8 @@ test("a stream that no node is left to end expires with its text in Redis", asyn
   hurry(bed, "running");
   const node = await bed.node();
   const { home } = bed.stores();
-  await home.call("openStream", TOPIC, "gone");
-  await home.call("writeStream", TOPIC, "gone", 1, "piece", '"so far"');
+  await home.ask("openStream", TOPIC, "gone");
+  await home.ask("writeStream", TOPIC, "gone", 1, "piece", '"so far"');
   const view = watch(bed, node);
   await becomes(view, { state: "running", text: "so far" });
   await bed.redis.del(`${bed.prefix}h:${TOPIC}`, `${bed.prefix}t:${TOPIC}`);

@@ -2,7 +2,7 @@ import { name } from "../../../protocol/kit/requests.js";
 import type { StreamEnd } from "../../../protocol/kit/wire.js";
 import { parse } from "../checks/parse.js";
 import { assertPublishable } from "../delivery/reserved.js";
-import { claimOf, type Claims } from "../leases/claims.js";
+import { holdingOf, type Holdings } from "../leases/holdings.js";
 import type { Work } from "../limits/work.js";
 import type { Feed } from "../redis/feed.js";
 import type { Partitioned } from "../redis/partitions.js";
@@ -12,7 +12,7 @@ import { StreamWriter, type Producer } from "./writer.js";
 
 interface StreamDeps {
   stores: Stores;
-  claims: Partitioned<Claims>;
+  holdings: Partitioned<Holdings>;
   feeds: Partitioned<Feed>;
   work: Work;
   log: Log;
@@ -40,7 +40,7 @@ export class Streams {
 
   async cancel(topic: string): Promise<boolean> {
     const store = this.deps.stores.ofTopic(parse(name, topic, "topic"));
-    return (await store.call("cancelStream", topic)) === 1;
+    return (await store.ask("cancelStream", topic)) === 1;
   }
 
   async #run(topic: string, produce: Producer): Promise<StreamEnd["state"]> {
@@ -48,16 +48,16 @@ export class Streams {
     assertPublishable(parse(name, topic, "topic"), "topic");
     const writer = new StreamWriter(topic, stores.ofTopic(topic), log);
     if (stopped.aborted) writer.abandon();
-    const claims = this.deps.claims.ofTopic(topic);
-    const claim = claimOf.stream(topic, writer.id);
-    claims.hold(claim);
+    const holdings = this.deps.holdings.ofTopic(topic);
+    const holding = holdingOf.stream(topic, writer.id);
+    holdings.hold(holding);
     this.#writers.add(writer);
     try {
       return await writer.run(produce);
     } finally {
       this.#writers.delete(writer);
       // If its start or its end never reached Redis, this ends it, whenever Redis is back.
-      claims.drop(claim);
+      holdings.drop(holding);
     }
   }
 

@@ -39,7 +39,7 @@ export class StreamWriter {
 
   /** Rejects only if the stream did not start. */
   async run(produce: Producer): Promise<StreamEnd["state"]> {
-    const opened = await this.#insist(() => this.store.call("openStream", this.topic, this.id));
+    const opened = await this.#insist(() => this.store.ask("openStream", this.topic, this.id));
     if (opened === "taken") {
       const message = `The topic ${JSON.stringify(this.topic)} has been used. Each stream needs a new one.`;
       throw new KitError("invalid", message, { field: "topic" });
@@ -114,7 +114,7 @@ export class StreamWriter {
     this.#mustCheck = false;
     const json = JSON.stringify(data);
     return this.#insist(() =>
-      this.store.call("writeStream", this.topic, this.id, index, event, json),
+      this.store.ask("writeStream", this.topic, this.id, index, event, json),
     );
   }
 

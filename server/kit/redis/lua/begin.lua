@@ -1,7 +1,7 @@
 -- The start of every run: what all operations share. script.ts joins the files.
 --
 -- KEYS[1]  The partition's meta. Every other key has the same prefix, and so the same hash slot.
--- KEYS[2]  A key that never exists. While the slot moves, Redis refuses a call that names a missing
+-- KEYS[2]  A key that never exists. While the slot moves, Redis refuses a run that names a missing
 --          key, so no run can see only a part of the partition.
 -- ARGV[1]  JSON: see `Request` in run.ts
 --

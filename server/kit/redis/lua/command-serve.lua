@@ -19,9 +19,9 @@ function operations.take(owner, destination, connection, count, bytes)
     end
     local command = currentCommand(id)
     if command and command.state == "queued" then
-      local claim = '["command","' .. id .. '","' .. connection .. '"]'
-      redis.call("SADD", PREFIX .. "own:" .. owner, claim)
-      redis.call("HSET", command.key, "owner", owner, "claim", claim)
+      local holding = '["command","' .. id .. '","' .. connection .. '"]'
+      redis.call("SADD", PREFIX .. "own:" .. owner, holding)
+      redis.call("HSET", command.key, "owner", owner, "claim", holding)
       setStatus(command, "delivered")
       watch(command)
       local delivery = redis.call("HMGET", command.key, "delivery", "schema")

@@ -1,6 +1,6 @@
 -- A command's record and its changes of state.
 --
--- cmd:<id>         hash: see `operations.command`
+-- cmd:<id>         hash: see `operations.command`. While it is delivered, `claim` names its holding
 -- status:<id>      list of its latest statuses as JSON, the newest last
 -- q:<destination>  sorted set: id -> order of acceptance, for those that wait
 -- deadlines        sorted set: id -> when it expires, for those that are not final
@@ -29,7 +29,7 @@ local function loadCommand(id)
     order = values[6],
     identity = values[7],
     owner = values[8],
-    claim = values[9],
+    holding = values[9],
     watchers = values[10],
   }
 end
@@ -95,8 +95,8 @@ end
 local function finish(command, state, detail)
   redis.call("ZREM", PREFIX .. "q:" .. command.destination, command.id)
   redis.call("ZREM", DEADLINES, command.id)
-  if command.claim then
-    redis.call("SREM", PREFIX .. "own:" .. command.owner, command.claim)
+  if command.holding then
+    redis.call("SREM", PREFIX .. "own:" .. command.owner, command.holding)
   end
   redis.call("HDEL", command.key, "delivery", "owner", "claim")
   setStatus(command, state, detail)
@@ -112,9 +112,9 @@ local function currentCommand(id)
 end
 
 -- The connection that had the command is gone.
-local function requeue(id, claim)
+local function requeue(id, holding)
   local command = currentCommand(id)
-  if command and command.state == "delivered" and command.claim == claim then
+  if command and command.state == "delivered" and command.holding == holding then
     redis.call("HDEL", command.key, "owner", "claim")
     enqueue(command)
   end

@@ -1,4 +1,4 @@
--- Runs the calls, then tells the nodes what happened. Answers as `Answer` in run.ts.
+-- Runs the operations, then tells the nodes what happened. Answers as `Answer` in run.ts.
 --
 -- From begin.lua: DAY, META, META_COPY, SHARED_TTL, copy, int, meta, now, operations, request, run, runTime, runTimeText
 -- From epoch.lua: LOG
@@ -12,12 +12,12 @@ local MAX_ANSWER_BYTES = 512 * 1024
 local LOG_LENGTH = 100000
 
 local results = {}
-for index, call in ipairs(request.calls) do
-  -- The caller sends the calls that got no result again.
+for index, asked in ipairs(request.operations) do
+  -- The caller sends those that got no result again.
   if run.answerBytes > MAX_ANSWER_BYTES then
     break
   end
-  local ok, result = pcall(operations[call[1]], unpack(call, 2))
+  local ok, result = pcall(operations[asked[1]], unpack(asked, 2))
   if not ok then
     result = { err = "ERR " .. tostring(type(result) == "table" and result.err or result) }
   end

@@ -96,7 +96,7 @@ function operations.stopServing(destinations)
   unfollow(QUEUE, destinations)
 end
 
--- Closes the feeds of owners without a lease. What they followed goes a little with each call.
+-- Closes the feeds of owners without a lease. What they followed goes a little with each sweep.
 local function sweepInterest()
   dropFollowers(EVERYONE, function(owner)
     if (tonumber(redis.call("ZSCORE", LEASES, owner)) or 0) > 0 then

@@ -37,7 +37,7 @@ local function splitProfile(stamped)
 end
 
 -- Answers the profile's JSON if it is news. Only a later one replaces another, or two tabs that
--- disagree would take turns with every renewal of their claims.
+-- disagree would take turns with every renewal of their holdings.
 local function saveProfile(topic, user, profile, hasJoined)
   local key = PREFIX .. "pp:" .. topic
   if hasJoined then
@@ -76,7 +76,7 @@ local function startLeaving(topic, user)
   return redis.call("ZADD", LEAVING, "NX", int(now + LEAVE_GRACE_MS), quote({ topic, user })) == 1
 end
 
--- Release 1 counted connections and did not list them, so its claims give no `connection`.
+-- Release 1 counted connections and did not list them, so its holdings give no `connection`.
 local function exitTopic(topic, user, connection)
   local counts = PREFIX .. "pc:" .. topic
   local wasCounted = not connection or redis.call("HDEL", counts, MEMBER .. connection) == 1

@@ -35,7 +35,7 @@ local function announceNode(event, id)
   announce("kit:events", event, quote({ node = id, data = { id = id } }))
 end
 
--- Takes the owner off the list. A lease of 0 asks any node to clear away its claims.
+-- Takes the owner off the list. A lease of 0 asks any node to clear away its holdings.
 local function retire(owner)
   redis.call("ZADD", LEASES, 0, owner)
   for _, json in ipairs(redis.call("HVALS", NODES)) do
@@ -54,9 +54,9 @@ local function reap(time)
     return false
   end
   retire(owner)
-  local claims = redis.call("SRANDMEMBER", PREFIX .. "own:" .. owner, SWEEP_LIMIT)
-  operations.drop(owner, claims)
-  if #claims < SWEEP_LIMIT then
+  local holdings = redis.call("SRANDMEMBER", PREFIX .. "own:" .. owner, SWEEP_LIMIT)
+  operations.drop(owner, holdings)
+  if #holdings < SWEEP_LIMIT then
     redis.call("ZREM", LEASES, owner)
   end
   return true

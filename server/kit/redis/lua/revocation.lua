@@ -10,7 +10,7 @@
 -- From begin.lua: PREFIX, int, operations, quote, refuse, wallMicroseconds
 -- From topic.lua: announce
 
--- The longest that a call takes to get here, in microseconds.
+-- The longest that an operation takes to get here, in microseconds.
 local TRANSIT = 5000000
 
 local function lastRevocation(user)

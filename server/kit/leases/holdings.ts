@@ -5,13 +5,13 @@ import type { Store } from "../redis/store.js";
 
 const RENEWAL_STEP = 20;
 const RENEWAL_PAUSE_MS = 80;
-const CLAIMS_PER_CALL = 500;
+const HOLDINGS_AT_ONCE = 500;
 /** With each heartbeat, so that whatever Redis has evicted comes back. */
-const CLAIMS_PER_RENEWAL = 200;
+const HOLDINGS_PER_RENEWAL = 200;
 const BEATS_BETWEEN_ROUNDS = 3;
 
-/** The forms that claims.lua reads. */
-export const claimOf = {
+/** The forms that holdings.lua reads. */
+export const holdingOf = {
   connection: (user: string, id: string, node: string): string =>
     JSON.stringify(["connection", user, id, node, Date.now()]),
   presence: (topic: string, user: string, connection: string): string =>
@@ -22,13 +22,13 @@ export const claimOf = {
 
 /**
  * What this node holds in one partition. The set here is the truth: when unsure, Redis is
- * made to match it. That one repair covers a lost call, a flush, and being taken for dead.
+ * made to match it. That one repair covers a lost operation, a flush, and being taken for dead.
  */
-export class Claims extends EventEmitter<{ repaired: [] }> {
-  readonly #claims = new Set<string>();
-  /** Beside the claims and not in them, so that a change is no leaving and joining. */
+export class Holdings extends EventEmitter<{ repaired: [] }> {
+  readonly #holdings = new Set<string>();
+  /** Beside the holdings and not in them, so that a change is no leaving and joining. */
   readonly #profiles = new Map<string, StampedProfile>();
-  #round = this.#claims.values();
+  #round = this.#holdings.values();
   #rest = 0;
   #isStale = false;
   #repairing = false;
@@ -40,41 +40,41 @@ export class Claims extends EventEmitter<{ repaired: [] }> {
     super();
   }
 
-  hold(claim: string, profile?: StampedProfile): void {
-    this.#claims.add(claim);
-    if (profile) this.#profiles.set(claim, profile);
-    this.#call("hold", [claim]).catch(() => this.markStale());
+  hold(holding: string, profile?: StampedProfile): void {
+    this.#holdings.add(holding);
+    if (profile) this.#profiles.set(holding, profile);
+    this.#send("hold", [holding]).catch(() => this.markStale());
   }
 
-  drop(claim: string): void {
-    if (!this.#claims.delete(claim)) return;
-    this.#profiles.delete(claim);
-    this.#call("drop", [claim]).catch(() => this.markStale());
+  drop(holding: string): void {
+    if (!this.#holdings.delete(holding)) return;
+    this.#profiles.delete(holding);
+    this.#send("drop", [holding]).catch(() => this.markStale());
   }
 
-  /** Another operation holds this claim in Redis. */
-  note(claim: string): void {
-    this.#claims.add(claim);
+  /** Another operation holds this holding in Redis. */
+  note(holding: string): void {
+    this.#holdings.add(holding);
   }
 
   /** Another operation has dropped it. */
-  forget(claim: string): void {
-    this.#claims.delete(claim);
+  forget(holding: string): void {
+    this.#holdings.delete(holding);
   }
 
   /** The lease has ended, and nothing may be renewed after that. */
   forgetAll(): void {
-    this.#claims.clear();
+    this.#holdings.clear();
   }
 
   markStale(): void {
     this.#isStale = true;
   }
 
-  /** Holds again all claims, or those of one topic's members. */
+  /** Holds again all holdings, or those of one topic's members. */
   restore(topic?: string): void {
     const start = topic === undefined ? "" : `${JSON.stringify(["member", topic]).slice(0, -1)},`;
-    const wanted = [...this.#claims].filter((claim) => claim.startsWith(start));
+    const wanted = [...this.#holdings].filter((holding) => holding.startsWith(start));
     Promise.all(this.#inParts("hold", wanted)).catch(() => this.markStale());
   }
 
@@ -85,9 +85,9 @@ export class Claims extends EventEmitter<{ repaired: [] }> {
     this.#isStale = false;
     this.#repairing = true;
     try {
-      const stored = new Set(await this.store.call("claims", this.owner));
-      const missing = [...this.#claims].filter((claim) => !stored.has(claim));
-      const stale = [...stored].filter((claim) => !this.#claims.has(claim));
+      const stored = new Set(await this.store.ask("holdings", this.owner));
+      const missing = [...this.#holdings].filter((holding) => !stored.has(holding));
+      const stale = [...stored].filter((holding) => !this.#holdings.has(holding));
       await Promise.all([...this.#inParts("hold", missing), ...this.#inParts("drop", stale)]);
       this.emit("repaired");
     } catch {
@@ -100,32 +100,36 @@ export class Claims extends EventEmitter<{ repaired: [] }> {
   #renewSome(): void {
     if (this.#rest-- > 0) return;
     const some: string[] = [];
-    for (const claim of this.#round) if (some.push(claim) === CLAIMS_PER_RENEWAL) break;
+    for (const holding of this.#round) if (some.push(holding) === HOLDINGS_PER_RENEWAL) break;
     this.#renewSlowly(some).catch(() => this.markStale());
-    if (some.length === CLAIMS_PER_RENEWAL) return;
-    this.#round = this.#claims.values();
+    if (some.length === HOLDINGS_PER_RENEWAL) return;
+    this.#round = this.#holdings.values();
     this.#rest = BEATS_BETWEEN_ROUNDS;
   }
 
   /** A few at a time, or every publish behind them would wait. */
-  async #renewSlowly(claims: string[]): Promise<void> {
-    for (let start = 0; start < claims.length; start += RENEWAL_STEP) {
+  async #renewSlowly(holdings: string[]): Promise<void> {
+    for (let start = 0; start < holdings.length; start += RENEWAL_STEP) {
       if (start > 0) await sleep(RENEWAL_PAUSE_MS, undefined, { ref: false });
-      const held = claims.slice(start, start + RENEWAL_STEP).filter((one) => this.#claims.has(one));
-      if (held.length > 0) await this.#call("renew", held);
+      const held = holdings
+        .slice(start, start + RENEWAL_STEP)
+        .filter((one) => this.#holdings.has(one));
+      if (held.length > 0) await this.#send("renew", held);
     }
   }
 
-  #call(operation: "hold" | "renew" | "drop", claims: string[]): Promise<null> {
-    if (operation === "drop") return this.store.call(operation, this.owner, claims);
+  #send(operation: "hold" | "renew" | "drop", holdings: string[]): Promise<null> {
+    if (operation === "drop") return this.store.ask(operation, this.owner, holdings);
     const profiles =
-      this.#profiles.size > 0 ? claims.map((claim) => this.#profiles.get(claim) ?? false) : [];
-    return this.store.call(operation, this.owner, claims, profiles);
+      this.#profiles.size > 0
+        ? holdings.map((holding) => this.#profiles.get(holding) ?? false)
+        : [];
+    return this.store.ask(operation, this.owner, holdings, profiles);
   }
 
   *#inParts(operation: "hold" | "drop", all: string[]): Iterable<Promise<null>> {
-    for (let start = 0; start < all.length; start += CLAIMS_PER_CALL) {
-      yield this.#call(operation, all.slice(start, start + CLAIMS_PER_CALL));
+    for (let start = 0; start < all.length; start += HOLDINGS_AT_ONCE) {
+      yield this.#send(operation, all.slice(start, start + HOLDINGS_AT_ONCE));
     }
   }
 }

@@ -35,7 +35,7 @@ interface Entry {
  * for it: with several, a refused one would be overtaken by the next. A publish that the access
  * rule or its partition cannot take just now is retried alone, and holds back only its own topic.
  */
-export class Outbox {
+export class PublishQueue {
   readonly #connection: Connection;
   readonly #waiting = new Set<Entry>();
   #waitingBytes = 0;
@@ -82,7 +82,7 @@ export class Outbox {
     if (state.status === "closed") throw state.error;
     assertFits(data, "data", this.#connection);
     if (this.#waiting.size >= MAX_WAITING || this.#waitingBytes + data.bytes > MAX_WAITING_BYTES) {
-      const message = `The outbox is full (${MAX_WAITING} publishes or 8 MiB). Await earlier ones.`;
+      const message = `The queue is full (${MAX_WAITING} publishes or 8 MiB). Await earlier ones.`;
       throw new KitError("over_limit", message);
     }
   }
