@@ -24,16 +24,19 @@ const LAYERS = [
   "limits",
   "leases",
   "delivery",
-  "outbox",
-  "streams",
-  "presence",
-  "commands",
   "access",
-  "calls",
   "cluster",
   "sockets",
   "http",
   "node",
+  // The features.
+  "messages",
+  "presence",
+  "commands",
+  "streams",
+  "calls",
+  "sign-in",
+  "outbox",
 ];
 
 const APPS = SIDES.map((side) => `${side}/app`);

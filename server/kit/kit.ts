@@ -1,8 +1,8 @@
 import type { Express, RequestHandler } from "express";
 import type { Contract, Profile } from "../../protocol/kit/contract.js";
 import type { ConnectionInfo, NodeInfo, PresencePage, StreamEnd } from "../../protocol/kit/wire.js";
-import type { ClusterEvents } from "./cluster/events.js";
 import type { Account } from "./identity/user.js";
+import type { ClusterEvents } from "./messages/cluster-events.js";
 import type { Sender } from "./sender.js";
 import type { Io } from "./sockets/socket.js";
 import type { Producer } from "./streams/writer.js";

@@ -11,8 +11,8 @@ import type {
 import type { CommandStatus, Receipt } from "../../protocol/kit/wire.js";
 import type { Commands } from "./commands/commands.js";
 import type { Watchers } from "./commands/watchers.js";
-import type { Publisher } from "./delivery/publisher.js";
-import type { SelectorSchemas } from "./sockets/direct.js";
+import type { SelectorSchemas } from "./messages/direct.js";
+import type { Publisher } from "./messages/publisher.js";
 
 type Target<C extends Contract> =
   | { connection: string }

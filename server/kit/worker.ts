@@ -3,7 +3,7 @@ import { Commands } from "./commands/commands.js";
 import { Watchers } from "./commands/watchers.js";
 import type { Environment } from "./config/environment.js";
 import { loadWorkerConfig } from "./config/load.js";
-import { Publisher } from "./delivery/publisher.js";
+import { Publisher } from "./messages/publisher.js";
 import { Stores } from "./redis/stores.js";
 import { createSender, type Sender } from "./sender.js";
 import { createLog } from "./telemetry/log.js";

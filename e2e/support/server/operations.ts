@@ -2,8 +2,8 @@
 
 import fc from "fast-check";
 import { MAX_BATCH, MAX_NAME_BYTES } from "../../../protocol/kit/limits.js";
-import { fieldsOf } from "../../../server/kit/delivery/publisher.js";
 import { holdingOf } from "../../../server/kit/leases/holdings.js";
+import { fieldsOf } from "../../../server/kit/messages/publisher.js";
 import type { Operation } from "../../../server/kit/redis/operations.js";
 
 export const OWNER = "owner";
@@ -40,10 +40,10 @@ const token = tuple(user, time, oneOf("a", false), oneOf(false, 0, 1));
 const terms = record({ lifeMs: ms, graceMs: ms, tokenMs: ms, most: count });
 const profiles = list(oneOf(false, "1 {}", "2 null"));
 const HOLDINGS = [
-  holdingOf.connection("otter", "a", "node"),
-  holdingOf.presence("room:a", "otter", "a"),
-  holdingOf.command("a", "a"),
-  holdingOf.stream("room:stream", "a"),
+  holdingOf("connection", "otter", "a", "node", 1),
+  holdingOf("member", "room:a", "otter", "a"),
+  holdingOf("command", "a", "a"),
+  holdingOf("stream", "room:stream", "a"),
 ];
 const holdings = list(oneOf(...HOLDINGS));
 const newCommand = (id) => ({

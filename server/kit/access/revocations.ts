@@ -1,5 +1,3 @@
-import { EventEmitter } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { ALL, PRESENCE_PREFIX, userTopic } from "../../../protocol/kit/topics.js";
 import type { Message } from "../../../protocol/kit/wire.js";
@@ -7,6 +5,7 @@ import type { Config } from "../config/settings.js";
 import type { ControlLog } from "../delivery/control-log.js";
 import { dropTag, tokenKey, type Identity } from "../identity/user.js";
 import type { Partitioned } from "../redis/partitions.js";
+import { retry } from "../redis/retry.js";
 import type { Store } from "../redis/store.js";
 import type { Stores } from "../redis/stores.js";
 
@@ -24,12 +23,12 @@ export interface Bearer {
 }
 
 /** The data of a control message. Each kind has the fields that it needs. */
-type Notice = Record<"user" | "signIn" | "topic" | "owner", string> & { mark: number };
+type Notice = Record<"user" | "signIn" | "topic", string> & { mark: number };
 
 const EXPIRY_SWEEP_MS = 500;
 
 /** Ends connections and streams, on every node, when their token stops being good. */
-export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
+export class Revocations {
   /** False until no revocation can be missed. */
   isListening = false;
   /** Whom each login under way has seen revoked. A null stands for anyone. */
@@ -41,9 +40,8 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     private readonly config: Config,
     private readonly stores: Stores,
     private readonly logs: Partitioned<ControlLog>,
-    stopped: AbortSignal,
+    private readonly stopped: AbortSignal,
   ) {
-    super();
     for (const log of logs.all) {
       log.on("messages", (messages) => this.#hear(messages));
       log.on("reset", () => {
@@ -153,11 +151,6 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     await Promise.all([announce([...stores], "unsubscribe", { user, topic, mark }), ...copying]);
   }
 
-  /** Tells the node that is this owner to drain. */
-  async orderDrain(owner: string): Promise<void> {
-    await announce([this.stores.home], "drain", { owner });
-  }
-
   get #keepMs(): number {
     return Math.max(this.config.MAX_TOKEN_SECONDS * 1000, SIGN_IN_MS);
   }
@@ -180,8 +173,7 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
 
   #hear(messages: Message[]): void {
     for (const { event, data } of messages) {
-      const { user, mark, signIn, topic, owner } = data as Notice;
-      if (event === "drain") this.emit("drain", owner);
+      const { user, mark, signIn, topic } = data as Notice;
       const isUserUnknown = event === "logout" && user === undefined;
       for (const bearer of isUserUnknown ? this.#all() : (this.#bearers.get(user) ?? [])) {
         if (event === "unsubscribe") {
@@ -196,15 +188,15 @@ export class Revocations extends EventEmitter<{ drain: [owner: string] }> {
     }
   }
 
-  async #review(bearer: Bearer): Promise<void> {
-    while (this.#bearers.get(bearer.identity.user.id)?.has(bearer)) {
-      try {
-        return await this.check(bearer.identity);
-      } catch (error) {
-        if (error instanceof KitError && error.code === "revoked") return bearer.expel(error);
-        await sleep(500, undefined, { ref: false });
-      }
-    }
+  #review(bearer: Bearer): Promise<void> {
+    const check = async (): Promise<void> => {
+      if (!this.bearersOf(bearer.identity.user.id).has(bearer)) return;
+      await this.check(bearer.identity).catch((error: KitError) => {
+        if (error.code !== "revoked") throw error;
+        bearer.expel(error);
+      });
+    };
+    return retry(check, { signal: this.stopped }).catch(() => {});
   }
 
   #expire(): void {

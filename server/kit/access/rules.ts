@@ -10,10 +10,8 @@ import type {
 import { KitError } from "../../../protocol/kit/errors.js";
 import { PRESENCE_PREFIX } from "../../../protocol/kit/topics.js";
 import { callHook, type Awaitable } from "../checks/hook.js";
-import type { Order } from "../commands/commands.js";
-import type { Draft } from "../delivery/publisher.js";
+import type { Payload } from "../checks/parse.js";
 import { isInternal } from "../delivery/reserved.js";
-import type { SignalDraft } from "../delivery/signals.js";
 import { isService, ownTopics, type User } from "../identity/user.js";
 
 type AnyCall<C extends Contract> = {
@@ -40,6 +38,10 @@ export interface Access<C extends Contract> {
   serve?(user: User): Awaitable<boolean>;
 }
 
+/** A request that has passed the contract: its names, and its payload. */
+type Checked<Names extends string, Field extends string = "data"> = Record<Names, string> &
+  Record<Field, Payload>;
+
 /** Applies the app's rules. Each method resolves, or rejects with `forbidden`. */
 export class Rules {
   constructor(private readonly access: Access<Contract>) {}
@@ -59,7 +61,7 @@ export class Rules {
     if (allowed !== true) throw forbidden(`subscribe to ${JSON.stringify(topic)}`, "topic");
   }
 
-  async publish(user: User, drafts: Draft[]): Promise<void> {
+  async publish(user: User, drafts: Checked<"topic" | "event" | "path">[]): Promise<void> {
     if (isService(user)) return;
     for (const { topic, event, data, path } of drafts) {
       const message = { topic, event, data: data.value };
@@ -78,14 +80,17 @@ export class Rules {
     }
   }
 
-  async signal(user: User, { topic, signal, data }: SignalDraft): Promise<void> {
+  async signal(user: User, { topic, signal, data }: Checked<"topic" | "signal">): Promise<void> {
     if (isService(user)) return;
     const request = { topic, signal, data: data.value } as never;
     const allowed = await callHook("access.signal", () => this.access.signal?.(user, request));
     if (allowed !== true) throw forbidden(`signal ${signal} to ${JSON.stringify(topic)}`, "topic");
   }
 
-  async command(user: User, { destination, command, args }: Order): Promise<void> {
+  async command(
+    user: User,
+    { destination, command, args }: Checked<"destination" | "command", "args">,
+  ): Promise<void> {
     if (isService(user)) return;
     const request = { destination, command, args: args.value } as never;
     const allowed = await callHook("access.command", () => this.access.command?.(user, request));

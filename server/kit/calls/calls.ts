@@ -27,50 +27,32 @@ interface CallDeps extends RecordDeps {
 /** The way in for every call, whether from a socket or a route. */
 export class Calls {
   readonly #records: Records;
-  readonly #countByUser = new Map<string, number>();
+  /** The calls under way, by caller and by user. */
+  readonly #counts = new Map<Caller | string, number>();
 
   constructor(private readonly deps: CallDeps) {
     this.#records = new Records(deps);
   }
 
-  get areDeclared(): boolean {
-    return !this.deps.handlers.isEmpty;
-  }
-
-  check(request: unknown): Call {
-    return this.deps.handlers.check(request);
-  }
-
   /** Runs the call, or finds the answer of the one that it repeats. */
   async answer(call: Call, caller: Caller): Promise<{ result: unknown }> {
     const { user } = caller.identity;
-    if ((this.#countByUser.get(user.id) ?? 0) >= MAX_CALLS_PER_USER && !isService(user)) {
-      throw tooManyCalls("user", MAX_CALLS_PER_USER);
+    if (!isService(user)) {
+      this.#assertRoom(caller, "connection", MAX_CALLS_PER_CONNECTION);
+      this.#assertRoom(user.id, "user", MAX_CALLS_PER_USER);
     }
-    this.#count(user, 1);
+    this.#count(caller, 1);
     let json: string;
     try {
       json = await this.deps.turns.start(user, () => this.#outcome(call, user, caller));
     } finally {
-      this.#count(user, -1);
+      this.#count(caller, -1);
       // A handler may take long, and word of a revocation may not have reached this node yet.
       await this.deps.revocations.check(caller.identity);
     }
     const outcome = JSON.parse(json) as Outcome;
     if ("result" in outcome) return { result: outcome.absent ? undefined : outcome.result };
     throw new KitError(outcome.error.code, outcome.error.message, outcome.error);
-  }
-
-  /** As `answer`, for a caller that may have many calls under way, and counts them in `calls`. */
-  async answerConnection(
-    call: Call,
-    connection: Caller & { calls: number },
-  ): Promise<{ result: unknown }> {
-    if (connection.calls >= MAX_CALLS_PER_CONNECTION && !isService(connection.identity.user)) {
-      throw tooManyCalls("connection", MAX_CALLS_PER_CONNECTION);
-    }
-    connection.calls++;
-    return this.answer(call, connection).finally(() => connection.calls--);
   }
 
   async #outcome(call: Call, user: User, caller: Caller): Promise<string> {
@@ -99,14 +81,17 @@ export class Calls {
       .finally(() => stopped.removeEventListener("abort", onStop));
   }
 
-  #count({ id }: User, change: number): void {
-    const count = (this.#countByUser.get(id) ?? 0) + change;
-    if (count === 0) this.#countByUser.delete(id);
-    else this.#countByUser.set(id, count);
+  #count(caller: Caller, change: number): void {
+    for (const key of [caller, caller.identity.user.id]) {
+      const count = (this.#counts.get(key) ?? 0) + change;
+      if (count === 0) this.#counts.delete(key);
+      else this.#counts.set(key, count);
+    }
   }
-}
 
-function tooManyCalls(whose: string, limit: number): KitError {
-  const message = `This ${whose} already has ${limit} calls under way. Wait for their answers.`;
-  return new KitError("rate_limited", message, { retryAfter: 1 });
+  #assertRoom(key: Caller | string, whose: string, limit: number): void {
+    if ((this.#counts.get(key) ?? 0) < limit) return;
+    const message = `This ${whose} already has ${limit} calls under way. Wait for their answers.`;
+    throw new KitError("rate_limited", message, { retryAfter: 1 });
+  }
 }

@@ -24,7 +24,7 @@ export type CallHandlers<C extends Contract> = {
   [N in CallName<C>]: (args: CallArgs<C, N>, context: CallContext) => Awaitable<CallReturn<C, N>>;
 };
 
-type UntypedHandlers = Record<string, (args: unknown, context: CallContext) => unknown>;
+export type UntypedHandlers = Record<string, (args: unknown, context: CallContext) => unknown>;
 
 /** A call that has passed every check but the access rules. */
 export interface Call {
@@ -39,15 +39,6 @@ export type Outcome = { result: unknown; absent?: true } | { error: WireError };
 /** With a `result` all the same, by which a node of release 2 tells it from an error. */
 const NO_RESULT = JSON.stringify({ result: null, absent: true } satisfies Outcome);
 
-export function assertHandlers(contract: Contract, handlers: UntypedHandlers = {}): void {
-  for (const name of Object.keys(contract.calls ?? {})) {
-    if (typeof handlers[name] === "function") continue;
-    throw new TypeError(
-      `The contract declares the call "${name}", which has no handler. Add it to createKit's \`calls\`.`,
-    );
-  }
-}
-
 /** The app's handlers, between the checks of their arguments and their results. */
 export class Handlers {
   constructor(
@@ -57,10 +48,6 @@ export class Handlers {
     private readonly turns: Turns,
     private readonly handlers: UntypedHandlers = {},
   ) {}
-
-  get isEmpty(): boolean {
-    return Object.keys(this.contract.calls ?? {}).length === 0;
-  }
 
   check(request: unknown): Call {
     const call = parse(callRequest, request);

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { DUPLICATE_SECONDS } from "../../../protocol/kit/limits.js";
 import { payerOf, type User } from "../identity/user.js";
 import type { Quotas } from "../limits/quotas.js";
-import type { Work } from "../limits/work.js";
+import type { Work } from "../node/work.js";
+import { retry } from "../redis/retry.js";
 import type { Store } from "../redis/store.js";
 import type { Stores } from "../redis/stores.js";
 import { LEASE_MS } from "../redis/timing.js";
@@ -12,7 +12,6 @@ import type { Turns } from "./turns.js";
 
 /** A handler may outlast its record, which Redis may also lose, or give to another node. */
 const RENEW_MS = 2000;
-const RETRY_MS = 250;
 
 export interface RecordDeps {
   stores: Stores;
@@ -107,15 +106,10 @@ export class Records {
 
   /** Repeats a write until Redis takes it, for as long as a record lasts. */
   async #insist(store: Store, write: () => Promise<unknown>): Promise<void> {
-    const until = performance.now() + DUPLICATE_SECONDS * 1000;
-    while (!this.deps.stopped.aborted && performance.now() < until) {
-      await sleep(RETRY_MS, undefined, { ref: false });
-      try {
-        if (store.isUp) return void (await write());
-      } catch {
-        // The store has logged why.
-      }
-    }
+    const attempt = (): Promise<unknown> =>
+      store.isUp ? write() : Promise.reject(new Error("Redis is away."));
+    // The store has logged why it failed.
+    await retry(attempt, { seconds: DUPLICATE_SECONDS, signal: this.deps.stopped }).catch(() => {});
   }
 }
 

@@ -4,12 +4,12 @@
 // those to its version.
 
 import { EventEmitter } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
 import { createAdapter } from "@socket.io/redis-streams-adapter";
 import { Cluster } from "ioredis";
 import type { Config } from "../config/settings.js";
 import type { Client } from "../redis/client.js";
 import { RedisConnection } from "../redis/connection.js";
+import { retry } from "../redis/retry.js";
 import { channelPrefixOf, refusalOf } from "../redis/rights.js";
 import type { Stores } from "../redis/stores.js";
 import type { RedisStreamEntry, RedisStreamReader } from "../redis/stream-reader.js";
@@ -35,6 +35,7 @@ export class SocketIoAdapter {
     private readonly stores: Stores,
     private readonly log: Log,
     private readonly isListed: () => boolean,
+    private readonly stopped: AbortSignal,
   ) {
     this.#reader = stores.home.readerOf("stream");
     const create = (): Client => stores.servers.clientForChannels();
@@ -68,7 +69,6 @@ export class SocketIoAdapter {
 
   close(): void {
     clearInterval(this.#ping);
-    this.#ping = undefined;
     this.#reader.connection.close();
     this.#subscriber.close();
   }
@@ -123,15 +123,11 @@ export class SocketIoAdapter {
   async #read(): Promise<RedisStreamEntry[]> {
     // Any run passes on what release 1 has written, so its entries need the barrier too.
     const entries = (await this.#reader.read()).filter(([, fields]) => fields[8] !== "relayed");
-    while (entries.length > 0 && this.#ping) {
-      try {
-        await this.#barrier();
-        return entries.filter(([, fields]) => !fields[7]?.startsWith(KIT_ENTRY));
-      } catch {
-        await sleep(100, undefined, { ref: false });
-      }
-    }
-    return [];
+    if (entries.length === 0) return [];
+    return retry(() => this.#barrier(), { signal: this.stopped }).then(
+      () => entries.filter(([, fields]) => !fields[7]?.startsWith(KIT_ENTRY)),
+      () => [],
+    );
   }
 
   /** A plain emit must not reach a user who was revoked before it either. */

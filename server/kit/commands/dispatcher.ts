@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isFinal, type CommandDelivery } from "../../../protocol/kit/wire.js";
-import { holdingOf, type Holdings } from "../leases/holdings.js";
 import type { Config } from "../config/settings.js";
+import type { Partition } from "../delivery/partition.js";
 import { Unfollower } from "../delivery/unfollower.js";
-import type { User } from "../identity/user.js";
-import type { Feed } from "../redis/feed.js";
-import type { Store } from "../redis/store.js";
+import { holdingOf } from "../leases/holdings.js";
+import type { Connection } from "../sockets/connection.js";
 import type { Commands } from "./commands.js";
 import type { CommandKind } from "./schemas.js";
 
@@ -15,15 +14,7 @@ const SOON_MS = 5000;
 const RECHECK_MS = 5000;
 
 /** A connection that takes commands. */
-export interface Device {
-  readonly socketId: string;
-  readonly userId: string;
-  readonly user: User;
-  readonly unsent: number;
-  /** Its rights are being checked, and it gets nothing meanwhile. */
-  readonly isSuspended: boolean;
-  hand(command: CommandDelivery): void;
-}
+export type Device = Connection;
 
 interface Slots {
   concurrency: number;
@@ -48,12 +39,11 @@ export class Dispatcher {
 
   constructor(
     private readonly config: Config,
-    private readonly store: Store,
+    private readonly partition: Partition,
     private readonly commands: Commands,
-    private readonly holdings: Holdings,
-    feed: Feed,
     stopped: AbortSignal,
   ) {
+    const { feed, holdings, store } = partition;
     this.#unfollower = new Unfollower(
       (ids) => store.ask("stopServing", ids),
       (id) => this.#destinations.has(id),
@@ -109,7 +99,7 @@ export class Dispatcher {
     for (const id of slots.held.keys()) {
       if (![...destination.devices.values()].some(({ held }) => held.has(id)))
         this.#held.delete(id);
-      this.holdings.drop(holdingOf.command(id, device.socketId));
+      this.partition.holdings.drop(holdingOf("command", id, device.socketId));
     }
   }
 
@@ -119,7 +109,8 @@ export class Dispatcher {
     if (!destination) return;
     this.#held.delete(id);
     for (const [device, { held }] of destination.devices) {
-      if (held.delete(id)) this.holdings.forget(holdingOf.command(id, device.socketId));
+      if (held.delete(id))
+        this.partition.holdings.forget(holdingOf("command", id, device.socketId));
     }
     void this.#pump(destination);
   }
@@ -138,7 +129,7 @@ export class Dispatcher {
       const isOver = record?.state !== "delivered";
       if (isOver && this.#held.get(id) === handover) this.settle(id);
     } catch {
-      this.holdings.markStale();
+      this.partition.holdings.markStale();
     }
   }
 
@@ -163,7 +154,7 @@ export class Dispatcher {
         else await sleep(WAIT_FOR_ROOM_MS, undefined, { ref: false });
       }
     } catch {
-      this.holdings.markStale();
+      this.partition.holdings.markStale();
     }
     destination.taking = false;
   }
@@ -173,9 +164,9 @@ export class Dispatcher {
     // To the back of the line.
     destination.devices.delete(device);
     destination.devices.set(device, slots);
-    const [deliveries, stillWaiting] = await this.store.ask(
+    const [deliveries, stillWaiting] = await this.partition.store.ask(
       "take",
-      this.holdings.owner,
+      this.partition.holdings.owner,
       destination.id,
       device.socketId,
       slots.concurrency - slots.held.size,
@@ -184,15 +175,15 @@ export class Dispatcher {
     if (stillWaiting > 0) destination.mayHaveCommands = true;
     for (const [json, schema] of deliveries) {
       const command = JSON.parse(json) as CommandDelivery;
-      const holding = holdingOf.command(command.id, device.socketId);
-      this.holdings.note(holding);
+      const holding = holdingOf("command", command.id, device.socketId);
+      this.partition.holdings.note(holding);
       if (!destination.devices.has(device) || device.isSuspended) {
-        this.holdings.drop(holding);
+        this.partition.holdings.drop(holding);
         continue;
       }
       slots.held.set(command.id, { command: command.command, schema: schema ?? undefined });
       this.#held.set(command.id, { destination, at: performance.now() });
-      device.hand(command);
+      device.socket.emit("command", command);
       // Its end may have been heard before this answer came.
       if (command.expiresAt < Date.now() + SOON_MS) void this.#checkHeld(command.id);
     }

@@ -1,9 +1,8 @@
 import type { KitError } from "../../../protocol/kit/errors.js";
 import { isFinal, type CommandStatus } from "../../../protocol/kit/wire.js";
-import type { ControlLog } from "../delivery/control-log.js";
+import type { Partition } from "../delivery/partition.js";
 import { isService, type User } from "../identity/user.js";
 import type { Quotas } from "../limits/quotas.js";
-import type { Feed } from "../redis/feed.js";
 import { forgotten, type Commands, type Version } from "./commands.js";
 
 const RETRY_MS = 500;
@@ -28,7 +27,7 @@ export function mayWait(user: User, alreadyWaiting: number): boolean {
   return alreadyWaiting < MAX_WAITS || isService(user);
 }
 
-export interface Waiting {
+interface Waiting {
   status: Promise<CommandStatus>;
   cancel: () => void;
 }
@@ -40,10 +39,10 @@ export class Watchers {
 
   constructor(
     private readonly commands: Commands,
-    private readonly feeds: readonly (readonly [Feed, ControlLog])[] = [],
+    private readonly partitions: readonly Partition[] = [],
     quotas?: Quotas,
   ) {
-    for (const [feed, control] of feeds) {
+    for (const { feed, control } of partitions) {
       feed.on("status", (version, status) => {
         let bytes: number | undefined;
         for (const watcher of this.#watchers.get(status.id) ?? []) {
@@ -129,7 +128,7 @@ export class Watchers {
       if (page.newest <= asked && page.versions.length > 0) watcher.version = page.newest - 1;
       for (const version of page.versions) this.#tell(watcher, version);
       if (watcher.version < page.newest) return 0;
-      return this.feeds.length > 0 ? RECHECK_MS : POLL_MS;
+      return this.partitions.length > 0 ? RECHECK_MS : POLL_MS;
     } catch (error) {
       if ((error as KitError).code === "not_found") this.#end(watcher, error as KitError);
       return RETRY_MS;

@@ -1,12 +1,12 @@
 import { EventEmitter } from "node:events";
 import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 import type { Message } from "../../../protocol/kit/wire.js";
-import type { Feed } from "../redis/feed.js";
+import type { Published } from "../redis/feed.js";
 import type { Position } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
 import { toPage } from "./history.js";
-import { CONTROL_TOPIC } from "./reserved.js";
 import { addToBatches } from "./live-batch.js";
+import { CONTROL_TOPIC } from "./reserved.js";
 import { SubscriptionState, type Delivery, type LiveBatch } from "./subscription-state.js";
 
 const PAGE_BYTES = 256 * 1024;
@@ -33,24 +33,28 @@ export class ControlLog extends EventEmitter<ControlEvents> {
 
   constructor(
     private readonly store: Store,
-    feed: Feed,
     private readonly stopped: AbortSignal,
   ) {
     super();
-    store.guard = (head) => (this.#has(head) ? undefined : this.#reach());
-    feed.on("gap", () => {
-      this.#subscription.markBehind();
-      this.#mend();
-    });
-    // First among the feed's listeners, and with no wait, so that nothing in the feed overtakes it.
-    feed.prependListener("published", (messages, epoch, time) => {
-      const batches: LiveBatch[] = [];
-      for (const published of messages) {
-        if (published[0] === CONTROL_TOPIC) addToBatches(batches, published, epoch, time, Infinity);
-      }
-      for (const batch of batches) this.#apply(this.#subscription.hear(batch));
-      this.#mend();
-    });
+  }
+
+  hear(messages: Published[], epoch: number, time: number): void {
+    const batches: LiveBatch[] = [];
+    for (const published of messages) {
+      if (published[0] === CONTROL_TOPIC) addToBatches(batches, published, epoch, time, Infinity);
+    }
+    for (const batch of batches) this.#apply(this.#subscription.hear(batch));
+    this.#mend();
+  }
+
+  markBehind(): void {
+    this.#subscription.markBehind();
+    this.#mend();
+  }
+
+  /** Nothing if all up to `head` is applied, and otherwise a promise of that. */
+  guard(head: Position): Promise<void> | undefined {
+    return this.#has(head) ? undefined : this.#reach();
   }
 
   /** Whether everything before what the feed has brought so far is applied. */

@@ -2,8 +2,7 @@ import { EMPTY_ROOM_SECONDS } from "../../../protocol/kit/limits.js";
 import { PRESENCE_PREFIX } from "../../../protocol/kit/topics.js";
 import type { Signal } from "../../../protocol/kit/wire.js";
 import type { Config } from "../config/settings.js";
-import type { Feed, Published } from "../redis/feed.js";
-import type { Partitioned } from "../redis/partitions.js";
+import type { Published } from "../redis/feed.js";
 import type { Store } from "../redis/store.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { CatchUp } from "./catch-up.js";
@@ -21,19 +20,6 @@ const MAX_BATCH_BYTES = 64 * 1024;
 const RENEW_MS = 24 * 3600 * 1000;
 const RENEW_PRESENCE_MS = (EMPTY_ROOM_SECONDS * 1000) / 3;
 
-/** About what it takes to write a byte to a socket. */
-const SECONDS_PER_BYTE = 1e-9;
-
-/** What this node will spend on passing these on. The other nodes have about as many subscribers. */
-export function fanOutSeconds(
-  hubs: Partitioned<Hub>,
-  sent: { topic: string; data: { bytes: number } }[],
-): number {
-  let bytes = 0;
-  for (const { topic, data } of sent) bytes += data.bytes * hubs.ofTopic(topic).countOf(topic);
-  return bytes * SECONDS_PER_BYTE;
-}
-
 /** This node's subscriptions in one partition: feeds the live ones, and those behind from history. */
 export class Hub {
   readonly #topics = new Map<string, Set<Subscription>>();
@@ -45,10 +31,9 @@ export class Hub {
 
   constructor(
     private readonly config: Config,
-    readonly store: Store,
+    private readonly store: Store,
     private readonly metrics: Metrics,
     private readonly control: ControlLog,
-    feed: Feed,
     stopped: AbortSignal,
   ) {
     // Well below the buffer limit, or one burst would fill a healthy reader's buffer.
@@ -61,13 +46,9 @@ export class Hub {
       (topic) => this.#topics.has(topic),
       stopped,
     );
-    feed.on("published", (messages, epoch, time) => this.#collect(messages, epoch, time));
-    feed.on("signal", (signal) => this.#collectSignal(signal));
-    // Before the control log stops being current: what was heard may be gone from history by now.
-    feed.prependListener("gap", () => this.#markAllBehind());
     const renewals = [
-      setInterval(() => this.#markAllBehind(), RENEW_MS).unref(),
-      setInterval(() => this.#markAllBehind(PRESENCE_PREFIX), RENEW_PRESENCE_MS).unref(),
+      setInterval(() => this.markAllBehind(), RENEW_MS).unref(),
+      setInterval(() => this.markAllBehind(PRESENCE_PREFIX), RENEW_PRESENCE_MS).unref(),
     ];
     stopped.addEventListener("abort", () => renewals.forEach(clearInterval));
   }
@@ -104,7 +85,7 @@ export class Hub {
     subscription.endWaits();
   }
 
-  #collect(messages: Published[], epoch: number, time: number): void {
+  hear(messages: Published[], epoch: number, time: number): void {
     for (const published of messages) {
       const topic = published[0];
       if (!this.#topics.has(topic)) {
@@ -118,7 +99,7 @@ export class Hub {
     }
   }
 
-  #collectSignal(signal: Signal): void {
+  hearSignal(signal: Signal): void {
     this.#sendSoon();
     let groups = this.#signals.get(signal.topic);
     if (!groups) this.#signals.set(signal.topic, (groups = []));
@@ -132,7 +113,7 @@ export class Hub {
     if (this.#heard.size + this.#signals.size === 0) setImmediate(() => this.#sendHeard());
   }
 
-  #markAllBehind(prefix = ""): void {
+  markAllBehind(prefix = ""): void {
     this.#sendHeard();
     for (const [topic, subscriptions] of this.#topics) {
       if (!topic.startsWith(prefix)) continue;

@@ -1,7 +1,6 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { retry } from "../redis/retry.js";
 
 const NAMES_AT_ONCE = 500;
-const RETRY_MS = 250;
 /** Past this, a name stays followed until its next message, or the end of this node. */
 const MAX_WAITING = 1_000_000;
 
@@ -30,12 +29,11 @@ export class Unfollower {
     // What a stopped node followed goes with its lease.
     while (this.#waiting.size > 0 && !this.stopped.aborted) {
       const names = this.#take();
-      try {
-        if (names.length > 0) await this.send(names);
-      } catch {
-        for (const name of names) this.#waiting.add(name);
-        await sleep(RETRY_MS, undefined, { ref: false });
-      }
+      const send = (): unknown => {
+        const unwanted = names.filter((name) => !this.isWanted(name));
+        return unwanted.length > 0 && this.send(unwanted);
+      };
+      await retry(send, { signal: this.stopped }).catch(() => {});
     }
     this.#isSending = false;
   }
@@ -44,7 +42,7 @@ export class Unfollower {
     const names: string[] = [];
     for (const name of this.#waiting) {
       this.#waiting.delete(name);
-      if (!this.isWanted(name) && names.push(name) === NAMES_AT_ONCE) break;
+      if (names.push(name) === NAMES_AT_ONCE) break;
     }
     return names;
   }

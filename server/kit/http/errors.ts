@@ -2,7 +2,7 @@ import type { ErrorRequestHandler, RequestHandler } from "express";
 import type { z } from "zod";
 import { HTTP_STATUS, KitError } from "../../../protocol/kit/errors.js";
 import { invalid } from "../checks/parse.js";
-import type { Refuse } from "../checks/refusals.js";
+import type { Refuse } from "../limits/refusals.js";
 
 export function notFound(advice = ""): RequestHandler {
   return (request) => {

@@ -1,14 +1,14 @@
 import type { ServerResponse } from "node:http";
 import type { Request, RequestHandler, Response } from "express";
 import { KitError } from "../../../protocol/kit/errors.js";
-import { isService, type Identity, type User as KitUser } from "../identity/user.js";
 import type { Revocations } from "../access/revocations.js";
-import type { Refuse } from "../checks/refusals.js";
 import type { Config } from "../config/settings.js";
+import { isService, type Identity, type User as KitUser } from "../identity/user.js";
 import type { Verifier } from "../identity/verifier.js";
-import type { Stores } from "../redis/stores.js";
-import { BYTE_BURST_SECONDS, rateLimited, REQUEST_BURST_SECONDS } from "../checks/allowance.js";
+import { BYTE_BURST_SECONDS, rateLimited, REQUEST_BURST_SECONDS } from "../limits/allowance.js";
 import type { Quotas } from "../limits/quotas.js";
+import { charge, spend } from "../limits/rates.js";
+import type { Refuse } from "../limits/refusals.js";
 import {
   countOf,
   findOversized,
@@ -17,9 +17,9 @@ import {
   type RequestName,
   type RequestRow,
 } from "../limits/requests.js";
+import type { Stores } from "../redis/stores.js";
 import { hasJsonBody, parseJson, readBytes, takeArrived, type BodyRequest } from "./body.js";
 import { answerErrors } from "./errors.js";
-import { charge, spend } from "../limits/rates.js";
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- Passport's types are extended this way.

@@ -1,6 +1,5 @@
 import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { StampedProfile } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
 
 const RENEWAL_STEP = 20;
@@ -10,15 +9,10 @@ const HOLDINGS_AT_ONCE = 500;
 const HOLDINGS_PER_RENEWAL = 200;
 const BEATS_BETWEEN_ROUNDS = 3;
 
-/** The forms that holdings.lua reads. */
-export const holdingOf = {
-  connection: (user: string, id: string, node: string): string =>
-    JSON.stringify(["connection", user, id, node, Date.now()]),
-  presence: (topic: string, user: string, connection: string): string =>
-    JSON.stringify(["member", topic, user, connection]),
-  command: (id: string, connection: string): string => JSON.stringify(["command", id, connection]),
-  stream: (topic: string, producer: string): string => JSON.stringify(["stream", topic, producer]),
-};
+/** A holding is its kind and its parts. The Lua file that knows the kind says what they are. */
+export function holdingOf(kind: string, ...parts: (string | number)[]): string {
+  return JSON.stringify([kind, ...parts]);
+}
 
 /**
  * What this node holds in one partition. The set here is the truth: when unsure, Redis is
@@ -27,7 +21,7 @@ export const holdingOf = {
 export class Holdings extends EventEmitter<{ repaired: [] }> {
   readonly #holdings = new Set<string>();
   /** Beside the holdings and not in them, so that a change is no leaving and joining. */
-  readonly #profiles = new Map<string, StampedProfile>();
+  readonly #details = new Map<string, string>();
   #round = this.#holdings.values();
   #rest = 0;
   #isStale = false;
@@ -40,15 +34,15 @@ export class Holdings extends EventEmitter<{ repaired: [] }> {
     super();
   }
 
-  hold(holding: string, profile?: StampedProfile): void {
+  hold(holding: string, detail?: string): void {
     this.#holdings.add(holding);
-    if (profile) this.#profiles.set(holding, profile);
+    if (detail) this.#details.set(holding, detail);
     this.#send("hold", [holding]).catch(() => this.markStale());
   }
 
   drop(holding: string): void {
     if (!this.#holdings.delete(holding)) return;
-    this.#profiles.delete(holding);
+    this.#details.delete(holding);
     this.#send("drop", [holding]).catch(() => this.markStale());
   }
 
@@ -71,9 +65,9 @@ export class Holdings extends EventEmitter<{ repaired: [] }> {
     this.#isStale = true;
   }
 
-  /** Holds again all holdings, or those of one topic's members. */
-  restore(topic?: string): void {
-    const start = topic === undefined ? "" : `${JSON.stringify(["member", topic]).slice(0, -1)},`;
+  /** Holds again all of them, or those that begin with these parts. */
+  restore(...parts: string[]): void {
+    const start = parts.length > 0 ? `${JSON.stringify(parts).slice(0, -1)},` : "";
     const wanted = [...this.#holdings].filter((holding) => holding.startsWith(start));
     Promise.all(this.#inParts("hold", wanted)).catch(() => this.markStale());
   }
@@ -120,11 +114,9 @@ export class Holdings extends EventEmitter<{ repaired: [] }> {
 
   #send(operation: "hold" | "renew" | "drop", holdings: string[]): Promise<null> {
     if (operation === "drop") return this.store.ask(operation, this.owner, holdings);
-    const profiles =
-      this.#profiles.size > 0
-        ? holdings.map((holding) => this.#profiles.get(holding) ?? false)
-        : [];
-    return this.store.ask(operation, this.owner, holdings, profiles);
+    const details =
+      this.#details.size > 0 ? holdings.map((holding) => this.#details.get(holding) ?? false) : [];
+    return this.store.ask(operation, this.owner, holdings, details);
   }
 
   *#inParts(operation: "hold" | "drop", all: string[]): Iterable<Promise<null>> {

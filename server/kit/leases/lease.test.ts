@@ -9,7 +9,7 @@ test("a renewal that comes after the lease has ended brings nothing back", async
   const store = bed.stores({ owner: "a" }).home;
   const holdings = new Holdings(store, "a");
   const lease = new Lease(store, new Feed(store, pino({ level: "silent" })), holdings);
-  const holding = holdingOf.connection("otter", "kit:1", "node-1");
+  const holding = holdingOf("connection", "otter", "kit:1", "node-1", 1);
   holdings.hold(holding);
   expect(await store.ask("holdings", "a")).toEqual([holding]);
 

@@ -36,7 +36,6 @@ export class Lease extends EventEmitter<LeaseEvents> {
   ) {
     super();
     feed.on("gap", () => holdings.markStale());
-    feed.on("recount", (topic) => holdings.restore(topic));
     feed.on("beat", (owner, sentAt) => {
       if (owner !== store.owner) return;
       const wasHeard = this.isHeard;

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { KitError } from "../../../protocol/kit/errors.js";
 import type { Config } from "../config/settings.js";
 import { isService, type User } from "../identity/user.js";
-import { Allowance, BYTE_BURST_SECONDS, REQUEST_BURST_SECONDS } from "../checks/allowance.js";
+import { Allowance, BYTE_BURST_SECONDS, REQUEST_BURST_SECONDS } from "./allowance.js";
 import { Lanes } from "./lanes.js";
 import { SECONDS_PER_BYTE } from "./requests.js";
 

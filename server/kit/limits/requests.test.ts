@@ -40,6 +40,7 @@ test("every route and every event has a row", async ({ bed }) => {
   const { node } = await start(bed);
   const routes = node.app.router.stack
     .flatMap(({ handle }) => handle.stack ?? [])
+    .flatMap(({ handle }) => handle.stack ?? [])
     .flatMap(({ route }) =>
       Object.keys(route?.methods ?? {}).map((verb) => `${verb.toUpperCase()} /api${route.path}`),
     );

@@ -1,8 +1,8 @@
 import type { Server } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Goodbye } from "../../../protocol/kit/wire.js";
-import type { Work } from "../limits/work.js";
 import type { Connection } from "../sockets/connection.js";
+import type { Work } from "./work.js";
 
 /** Time for the balancer to learn that this node is going. Until then it still sends requests. */
 const LINGER_MS = 2000;
@@ -18,10 +18,10 @@ export async function drain(
   servers: Server[],
   connections: Set<Connection>,
   work: Work,
-  endWaits: () => void,
 ): Promise<void> {
   const start = performance.now();
   const elapsed = (): number => performance.now() - start;
+  const endWaits = (): void => void work.emit("ending");
   const total = connections.size;
   const moveMs = Math.min(seconds * 600, total * MS_PER_CLIENT);
   // Four fifths in, whoever still waits for a command is answered with its status so far.
@@ -44,5 +44,6 @@ export async function drain(
     for (const server of servers) server.closeIdleConnections();
   } while (!(open === 0 && work.isIdle) && elapsed() < seconds * 1000);
   clearTimeout(patience);
+  endWaits();
   for (const server of servers) server.closeAllConnections();
 }

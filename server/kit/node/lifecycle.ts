@@ -3,21 +3,21 @@ import { once } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { KitError } from "../../../protocol/kit/errors.js";
 import type { SocketIoAdapter } from "../cluster/adapter.js";
 import type { Heartbeat } from "../cluster/heartbeat.js";
 import type { Self } from "../cluster/self.js";
-import type { Watchers } from "../commands/watchers.js";
 import { ConfigError } from "../config/environment.js";
 import type { Config } from "../config/settings.js";
+import type { Partitions } from "../delivery/partition.js";
 import { createHttpServer } from "../http/server.js";
 import { ignoreUpgradeOffers } from "../http/upgrades.js";
-import type { Work } from "../limits/work.js";
-import type { Feed } from "../redis/feed.js";
 import type { Stores } from "../redis/stores.js";
 import type { Connection } from "../sockets/connection.js";
 import type { Io } from "../sockets/socket.js";
 import type { Log } from "../telemetry/log.js";
 import { drain } from "./drain.js";
+import type { Work } from "./work.js";
 
 /** How long `listen` waits for Redis. After that the node runs, and is not ready. */
 const READY_WAIT_MS = 3000;
@@ -29,10 +29,9 @@ interface LifecycleDeps {
   server: Server;
   io: Io;
   stores: Stores;
-  feeds: readonly Feed[];
+  partitions: Partitions;
   adapter: SocketIoAdapter;
   heartbeat: Heartbeat;
-  watchers: Watchers;
   connections: Set<Connection>;
   work: Work;
   /** Aborted when the node has stopped. */
@@ -58,14 +57,14 @@ export class Lifecycle {
   }
 
   async listen(): Promise<void> {
-    const { adapter, config, feeds, heartbeat, log, self, server, stores } = this.deps;
+    const { adapter, config, heartbeat, log, partitions, self, server, stores } = this.deps;
     if (!server.listening) await this.#bind();
     if (cluster.isWorker && !config.ADVERTISE_URL) await this.#bindOwnPort();
     self.bound = (this.#ownServer ?? server).address() as AddressInfo;
     log.setBindings({ node: self.id });
     log.info({ port: self.bound.port, url: self.url }, "listening");
     stores.open();
-    for (const feed of feeds) feed.open();
+    for (const { feed } of partitions.all) feed.open();
     adapter.open();
     heartbeat.start();
     const until = performance.now() + READY_WAIT_MS;
@@ -77,22 +76,21 @@ export class Lifecycle {
   }
 
   async drain(seconds = this.deps.config.DRAIN_SECONDS): Promise<void> {
-    const { adapter, connections, feeds, heartbeat, io, log, server, stopping, stores, watchers } =
+    const { adapter, connections, heartbeat, io, log, partitions, server, stopping, stores } =
       this.deps;
     if (heartbeat.state === "draining" || stopping.signal.aborted) return void (await this.closed);
     log.info({ connections: connections.size }, "draining");
     heartbeat.announceDrain();
     const servers = this.#ownServer ? [server, this.#ownServer] : [server];
-    await drain(seconds, servers, connections, this.deps.work, () => watchers.close());
-    watchers.close();
+    await drain(seconds, servers, connections, this.deps.work);
     // Not awaited: it would wait for every client to answer the close of its WebSocket.
     io.close().catch(() => {});
     await heartbeat.stop();
     adapter.close();
-    for (const feed of feeds) feed.close();
+    for (const { feed } of partitions.all) feed.close();
     stores.close();
     log.info("stopped");
-    stopping.abort();
+    stopping.abort(new KitError("unavailable", "This node has stopped."));
   }
 
   /** Workers of pm2 or node:cluster share a port, so each needs another at which it alone is reached. */

@@ -2,7 +2,7 @@ import type { Contract, EventInput, EventName } from "../../../protocol/kit/cont
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
 import type { Snapshot } from "../../../protocol/kit/wire.js";
 import { sourceText } from "../config/source-text.js";
-import { checkMessage } from "../delivery/publisher.js";
+import { checkMessage } from "../messages/publisher.js";
 import { inTransaction, rethrowPassing, type Pool, type Queryable } from "./database.js";
 
 /** Such as Drizzle's or Kysely's `sql`. */
@@ -49,8 +49,10 @@ export interface Outbox<C extends Contract> {
   versionOf(from: Queryable, topic: string): Promise<number>;
 }
 
-/** The size of message that each outbox's node allows, once one relays it. */
-export const messageLimits = new WeakMap<object, number>();
+/** How a node tells its outbox the largest message that it allows. It is no part of the package's exports. */
+export const SET_LIMIT = Symbol("set limit");
+
+export type NodeOutbox = Outbox<Contract> & { [SET_LIMIT]?: (bytes: number) => void };
 
 /**
  * @example
@@ -67,8 +69,8 @@ export function createOutbox<C extends Contract>({
   // An idle connection that breaks would otherwise end the process. The pool replaces it.
   pool.on("error", () => {});
 
+  let limit = MAX_FRAME_BYTES;
   const statement: Outbox<C>["statement"] = (sql, topic, event, data) => {
-    const limit = messageLimits.get(outbox) ?? MAX_FRAME_BYTES;
     const { json = "null" } = checkMessage(contract, limit, { topic, event, data }).data;
     return sql`insert into kit_outbox (topic, event, data, checked) values (${topic}, ${event}, ${json}::text::json, true)`;
   };
@@ -91,7 +93,7 @@ export function createOutbox<C extends Contract>({
         "begin isolation level repeatable read read only",
       ).catch(rethrowPassing),
   };
-  return outbox;
+  return Object.assign(outbox, { [SET_LIMIT]: (bytes: number) => void (limit = bytes) });
 }
 
 function numbered(strings: TemplateStringsArray, ...values: string[]): [string, string[]] {

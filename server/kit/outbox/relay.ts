@@ -1,9 +1,9 @@
+import type { Contract } from "../../../protocol/kit/contract.js";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { anyJson } from "../../../protocol/kit/requests.js";
-import type { Contract } from "../../../protocol/kit/contract.js";
 import { parseExactly } from "../checks/exact-json.js";
 import { nothingFor } from "../checks/parse.js";
-import { checkMessage, fieldsOf } from "../delivery/publisher.js";
+import { checkMessage, fieldsOf } from "../messages/publisher.js";
 import type { VersionedMessage } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
 import type { Stores } from "../redis/stores.js";

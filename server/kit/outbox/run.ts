@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Gauge } from "prom-client";
+import type { Needs } from "../node/node.js";
 import type { Pool, PoolClient } from "./database.js";
+import { SET_LIMIT, type NodeOutbox } from "./outbox.js";
 import { Relay, type RelayDeps } from "./relay.js";
 
 /** A notification is only a hint: it is lost with its connection, and passes no transaction pooler. */
@@ -16,8 +18,18 @@ const MEASURE = `
 
 const FORGET_CALLS = "delete from kit_calls where created_at < now() - interval '1 day'";
 
+export function addOutbox(
+  node: Needs<"config" | "contract" | "heartbeat" | "log" | "metrics" | "stopped" | "stores">,
+  outbox: NodeOutbox,
+): void {
+  const maxBytes = node.config.MAX_MESSAGE_BYTES;
+  outbox[SET_LIMIT]?.(maxBytes);
+  const isReady = (): boolean => node.heartbeat.state !== "unready";
+  void runRelay({ ...node, pool: outbox.pool, maxBytes }, isReady, node.stopped);
+}
+
 /** Relays for as long as `isReady`, until `stopped`. */
-export async function runRelay(
+async function runRelay(
   deps: RelayDeps,
   isReady: () => boolean,
   stopped: AbortSignal,

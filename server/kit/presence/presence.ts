@@ -7,7 +7,7 @@ import { formatCursor } from "../delivery/cursor.js";
 import { toPage } from "../delivery/history.js";
 import type { Stores } from "../redis/stores.js";
 
-/** Reads who is online. Connections write it, as holdings: see leases/holdings.ts. */
+/** Reads who is online. Connections write it, as holdings: see index.ts. */
 export class Presence {
   constructor(
     private readonly stores: Stores,

@@ -3,8 +3,10 @@ import { MAX_PROFILE_BYTES } from "../../../protocol/kit/limits.js";
 import { callHook } from "../checks/hook.js";
 import { checkPayload } from "../checks/parse.js";
 import type { User } from "../identity/user.js";
-import type { StampedProfile } from "../redis/operations.js";
 import type { Log } from "../telemetry/log.js";
+
+/** "time json". The time, in microseconds, decides between a user's connections. */
+export type StampedProfile = `${number} ${string}`;
 
 /** Gives nothing if the app has no profiles, or failed to give this one. It never rejects. */
 export type ProfileOf = (user: User) => Promise<StampedProfile | undefined>;
@@ -15,12 +17,7 @@ export function createProfileOf(
   ask: ((user: User) => unknown) | undefined,
   log: Log,
 ): ProfileOf {
-  if (!ask) return () => Promise.resolve(undefined);
-  if (!schema) {
-    throw new TypeError(
-      "createKit was given `profile`. Add its schema to the contract's `profile`.",
-    );
-  }
+  if (!ask || !schema) return () => Promise.resolve(undefined);
   let lastTime = 0;
   return async (user) => {
     // Taken before asking, so that a slow answer cannot replace one that was read after it.

@@ -42,6 +42,8 @@ interface FeedEvents extends Notices {
 /** What happens in one partition and concerns this node, in one order, with every break reported. */
 export class Feed extends EventEmitter<FeedEvents> {
   readonly reader: RedisStreamReader;
+  /** The time of the newest entry. */
+  heard?: number;
   #epoch?: number;
   #isOpen = false;
 
@@ -51,7 +53,11 @@ export class Feed extends EventEmitter<FeedEvents> {
   ) {
     super();
     this.reader = store.readerOf(`feed:${store.owner}`, "0");
-    store.on("entry", (json) => this.#take(this.#parse(json)));
+  }
+
+  /** An entry that came with an answer. */
+  take(json: string): void {
+    this.#take(this.#parse(json));
   }
 
   open(): void {
@@ -70,7 +76,7 @@ export class Feed extends EventEmitter<FeedEvents> {
       for (const [, [, json]] of await this.reader.read()) {
         const entry = this.#parse(json as string);
         // The one before it may be on its way in an answer, on the other connection.
-        if (entry?.[4] !== this.store.heard) await this.store.answered;
+        if (entry?.[4] !== this.heard) await this.store.answered;
         this.#take(entry);
       }
     }
@@ -94,13 +100,13 @@ export class Feed extends EventEmitter<FeedEvents> {
 
   /** The next entry then counts as a gap, which makes up for this one. */
   #drop(err: unknown): void {
-    this.store.heard = undefined;
+    this.heard = undefined;
     this.log.error({ err }, "an entry of the feed could not be handled");
   }
 
   #hear([epoch, count, lastStored, time, previous, messages, notices]: Entry): void {
-    const follows = previous === this.store.heard && epoch === this.#epoch;
-    this.store.heard = time;
+    const follows = previous === this.heard && epoch === this.#epoch;
+    this.heard = time;
     this.#epoch = epoch;
     this.store.witnesses.hear({ epoch, count, time: lastStored }, follows);
     if (!follows) this.emit("gap");

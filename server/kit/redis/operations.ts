@@ -1,4 +1,4 @@
-// Everything that can be asked of Redis. Each operation is the function of that name in lua/.
+// Everything that can be asked of Redis. Each operation is the Lua function of that name.
 // Lua has no null, so `false` stands for "none" on the way in. On the way out, false becomes null.
 
 import type { CommandState, NodeInfo, StreamEnd } from "../../../protocol/kit/wire.js";
@@ -48,8 +48,6 @@ type Flag = 1 | null;
 type Payer = string | false;
 type PageSize = { limit: number; bytes: number };
 
-/** "time json". The time, in microseconds, decides between a user's connections. */
-export type StampedProfile = `${number} ${string}`;
 export type NewMessage = [topic: string, fields: string, identity?: string];
 export type VersionedMessage = [topic: string, fields: string, version: string];
 export type StoredStreamState = "running" | StreamEnd["state"];
@@ -145,8 +143,8 @@ export interface Operations {
   register(node: Peer, wantsListing: boolean): [hasId: Flag, nodes: string];
   nodes(): string;
   admit(user: string, owner: string, holding: string, limit: number | false): null;
-  hold(owner: string, holdings: string[], profiles: (StampedProfile | false)[]): null;
-  renew(owner: string, holdings: string[], profiles: (StampedProfile | false)[]): null;
+  hold(owner: string, holdings: string[], details: (string | false)[]): null;
+  renew(owner: string, holdings: string[], details: (string | false)[]): null;
   drop(owner: string, holdings: string[]): null;
   holdings(owner: string): string[];
 

@@ -21,7 +21,7 @@ test.for([
 ])("each file of the $script script names just what it takes from those before it", ({ files }) => {
   const definedIn = new Map();
   for (const file of files) {
-    const source = read(`lua/${file}.lua`);
+    const source = read(`../${file}.lua`);
     const tree = luaparse.parse(source, { scope: true });
     const taken = tree.globals
       .filter(({ name }) => !BUILT_IN.test(name))
@@ -32,13 +32,13 @@ test.for([
     expect(named.sort(), `${file}.lua`).toEqual(taken.sort());
     for (const name of localsOf(tree)) {
       expect(definedIn.get(name), `${file}.lua hides ${name}`).toBeUndefined();
-      definedIn.set(name, file);
+      definedIn.set(name, file.split("/")[1]);
     }
   }
 });
 
 test("the typed table lists the operations that the script has", () => {
-  const script = FILES.map((file) => read(`lua/${file}.lua`)).join();
+  const script = FILES.map((file) => read(`../${file}.lua`)).join();
   const [table] = /interface Operations \{[^]*?\n\}/.exec(read("operations.ts"));
   expect(table.match(/(?<=^ {2})\w+(?=\()/gm).sort()).toEqual(
     script.match(/(?<=^function operations\.)\w+/gm).sort(),

@@ -9,39 +9,42 @@ export const FORMAT_VERSION = 2;
 
 /** A file may use what the files before it define, here and in `PUBLISHING`, and names that at its top. */
 export const FILES = [
-  "begin",
-  "epoch",
-  "adapter",
-  "quota",
-  "leases",
-  "interest",
-  "feeds",
-  "release-1",
-  "births",
-  "topic",
-  "repeats",
-  "publish",
-  "outbox",
-  "streams",
-  "read",
-  "presence",
-  "command",
-  "command-send",
-  "command-serve",
-  "calls",
-  "holdings",
-  "registry",
-  "revocation",
-  "sign-ins",
-  "rates",
-  "finish",
+  "redis/begin",
+  "redis/epoch",
+  "cluster/adapter",
+  "limits/quota",
+  "leases/leases",
+  "redis/interest",
+  "redis/feeds",
+  "redis/release-1",
+  "delivery/births",
+  "delivery/topic",
+  "access/revocation",
+  "messages/repeats",
+  "messages/publish",
+  "limits/rates",
+  "delivery/read",
+  "leases/holdings",
+  "cluster/registry",
+  "outbox/outbox",
+  "streams/streams",
+  "presence/presence",
+  "commands/command",
+  "commands/command-send",
+  "commands/command-serve",
+  "calls/calls",
+  "sign-in/sign-ins",
+  "redis/finish",
 ];
 
 /** The script finds most of its keys as it runs, which Dragonfly refuses without this. To Redis it is a comment. */
 export const DRAGONFLY_FLAGS = "--!df flags=allow-undeclared-keys";
 
 /** All that a publish needs. Redis defines a script's functions anew for each run, so fewer cost less. */
-export const PUBLISHING = [...FILES.slice(0, FILES.indexOf("publish") + 1), "revocation", "finish"];
+export const PUBLISHING = [
+  ...FILES.slice(0, FILES.indexOf("messages/publish") + 1),
+  "redis/finish",
+];
 
 interface Script {
   source: string;
@@ -56,7 +59,7 @@ export function loadScripts(): Scripts {
 }
 
 function join(files: string[]): Script {
-  const parts = files.map((file) => sourceText(`redis/lua/${file}.lua`));
+  const parts = files.map((file) => sourceText(`${file}.lua`));
   const source = [DRAGONFLY_FLAGS, ...parts].join("\n");
   const operations = new Set(source.match(/(?<=^function operations\.)\w+/gm));
   return { source, operations, sha: createHash("sha1").update(source).digest("hex") };

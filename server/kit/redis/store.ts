@@ -2,14 +2,14 @@ import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Config } from "../config/settings.js";
 import type { Log } from "../telemetry/log.js";
-import { OperationQueue, type Queued } from "./operation-queue.js";
 import type { Client } from "./client.js";
 import { RedisConnection } from "./connection.js";
 import { isRedirection, mismatchIn, refusalIn, unavailable, wrongKindIn } from "./errors.js";
 import { limitsOf } from "./limits.js";
+import { OperationQueue, type Queued } from "./operation-queue.js";
 import { TRAITS, type Operation, type Operations, type Position } from "./operations.js";
-import { evaluate, toJson, type Request } from "./run.js";
 import { Replicas } from "./replicas.js";
+import { evaluate, toJson, type Request } from "./run.js";
 import { FORMAT_VERSION, type Scripts } from "./script.js";
 import type { Servers } from "./servers.js";
 import { RedisStreamReader } from "./stream-reader.js";
@@ -24,6 +24,16 @@ const MAX_QUEUE_MS = 1500;
 const RUN_GAP_MS = 3;
 const REDIRECTED_MS = 25;
 
+/** What follows a partition for a node, and takes part in each run. */
+export interface Follower {
+  /** The time of the newest entry that it has had from its feed. */
+  readonly heard?: number;
+  /** An entry of the feed that came with an answer. */
+  take(entry: string): void;
+  /** Holds back an answer until the control topic is applied up to `head`. */
+  guard(head: Position): Promise<void> | undefined;
+}
+
 export interface StoreOptions {
   config: Config;
   log: Log;
@@ -33,6 +43,8 @@ export interface StoreOptions {
   prefix: string;
   /** A node's. A worker has none, and so no feed. */
   owner?: string;
+  /** Given with `owner`. */
+  followerOf?: (store: Store) => Follower;
   /** For tools, which work whatever number of partitions Redis holds. */
   anyCount?: boolean;
 }
@@ -43,8 +55,6 @@ interface StoreEvents {
   command: [state: string];
   /** A key of this kind was found to be gone. */
   lostKey: [kind: string];
-  /** An entry of the feed that came with an answer. */
-  entry: [json: string];
   fatal: [error: Error];
 }
 
@@ -60,10 +70,6 @@ export class Store extends EventEmitter<StoreEvents> {
   readonly owner?: string;
   readonly connection: RedisConnection;
   readonly witnesses = new Witnesses();
-  /** Holds back an answer until the control topic is applied up to `head`. */
-  guard?: (head: Position) => Promise<void> | undefined;
-  /** Set by the feed: see `Request`. */
-  heard?: number;
   /** Resolves when Redis has answered the run that is under way, or it has failed. */
   answered?: Promise<void>;
   /** What operations are told while there is no connection. */
@@ -203,12 +209,13 @@ export class Store extends EventEmitter<StoreEvents> {
 
   async #run(batch: Queued[]): Promise<void> {
     const startedAt = performance.now();
+    const follower = this.options.followerOf?.(this);
     const request: Request = {
       number: ++this.#runs,
       confirmed: this.#confirmed,
-      guarded: this.guard !== undefined && batch.some((queued) => queued.isGuarded),
+      guarded: follower !== undefined && batch.some((queued) => queued.isGuarded),
       witnesses: this.witnesses.all,
-      heard: this.heard,
+      heard: follower?.heard,
     };
     const json = `${this.#constants},"operations":[${batch.map((queued) => queued.json).join()}],${JSON.stringify(request).slice(1)}`;
     const needed = batch.some(durabilityOf) ? this.options.config.REDIS_MIN_REPLICAS : 0;
@@ -216,7 +223,7 @@ export class Store extends EventEmitter<StoreEvents> {
     this.answered = new Promise((resolve) => (onAnswer = resolve));
     const running = this.connection.use(async (client) => {
       const answer = await evaluate(client, this.options, batch, json);
-      if (answer[8]) this.emit("entry", answer[8]);
+      if (answer[8]) follower?.take(answer[8]);
       onAnswer();
       return [answer, needed > 0 ? await this.#replicas.confirm(client, needed) : 0] as const;
     });
@@ -228,7 +235,7 @@ export class Store extends EventEmitter<StoreEvents> {
     for (const state of commandStates) this.emit("command", state);
     for (const kind of lostKeys) this.emit("lostKey", kind);
     this.#queue.putBack(batch.splice(results.length));
-    const held = control && this.guard?.({ epoch, seq: control[0], time: Number(control[1]) });
+    const held = control && follower?.guard({ epoch, seq: control[0], time: Number(control[1]) });
     held?.catch(() => {});
     batch.forEach((queued, index) => {
       const result = results[index];

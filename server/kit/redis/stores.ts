@@ -3,22 +3,25 @@ import type { Log } from "../telemetry/log.js";
 import type { Client } from "./client.js";
 import { EvictionWarnings } from "./eviction.js";
 import { Partitioned, prefixesOf } from "./partitions.js";
+import { retry } from "./retry.js";
 import { findMissingRights } from "./rights.js";
 import { loadScripts } from "./script.js";
 import { Servers } from "./servers.js";
 import { Store, type StoreOptions } from "./store.js";
 
-const RETRY_MS = 250;
-
 /** A process's way into every partition. */
 export class Stores extends Partitioned<Store> {
   readonly servers: Servers;
-  #isClosed = false;
+  readonly #closing = new AbortController();
   #turn = 0;
   readonly #checked = new Set<Store>();
   readonly #needs: { config: Config; script: string };
 
-  constructor(config: Config, log: Log, options: Pick<StoreOptions, "owner" | "anyCount"> = {}) {
+  constructor(
+    config: Config,
+    log: Log,
+    options: Pick<StoreOptions, "owner" | "followerOf" | "anyCount"> = {},
+  ) {
     const servers = new Servers(config, {
       needsChannels: options.owner !== undefined,
       onMisfit: (error) => this.home.emit("fatal", error),
@@ -49,17 +52,18 @@ export class Stores extends Partitioned<Store> {
 
   /** The others wait for the first partition, which knows whether there are meant to be others. */
   open(): void {
-    if (this.#isClosed) return;
+    const { signal } = this.#closing;
+    if (signal.aborted) return;
     this.home.connection.open();
     if (this.all.length === 1) return;
-    this.home.ask("barrier").then(
-      () => this.all.forEach((store) => this.#isClosed || store.connection.open()),
-      () => setTimeout(() => this.open(), RETRY_MS).unref(),
+    retry(() => this.home.ask("barrier"), { signal }).then(
+      () => this.all.forEach((store) => signal.aborted || store.connection.open()),
+      () => {},
     );
   }
 
   close(): void {
-    this.#isClosed = true;
+    this.#closing.abort();
     for (const store of this.all) store.connection.close();
   }
 

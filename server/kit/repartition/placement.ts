@@ -1,4 +1,4 @@
-// Where each key belongs. The headers of redis/lua/*.lua say what the keys hold.
+// Where each key belongs. The headers of the .lua files say what the keys hold.
 
 import type { Partitioned } from "../redis/partitions.js";
 import type { Partition } from "./partition.js";

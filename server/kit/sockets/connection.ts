@@ -1,23 +1,34 @@
 import { KitError } from "../../../protocol/kit/errors.js";
 import { presenceTopic } from "../../../protocol/kit/topics.js";
-import type { CommandDelivery, CommandStatus, Goodbye } from "../../../protocol/kit/wire.js";
-import type { Awaitable } from "../checks/hook.js";
-import { holdingOf } from "../leases/holdings.js";
-import type { Device, Dispatcher } from "../commands/dispatcher.js";
-import { mayWait, type Waiting } from "../commands/watchers.js";
-import type { Subscriber } from "../delivery/subscription.js";
-import type { EncodedBatch, EncodedSignals } from "../delivery/encoded.js";
+import type { Goodbye } from "../../../protocol/kit/wire.js";
 import type { Bearer, Revocations } from "../access/revocations.js";
-import type { Identity, User } from "../identity/user.js";
-import type { Quotas } from "../limits/quotas.js";
-import type { Refuse } from "../checks/refusals.js";
+import type { Awaitable } from "../checks/hook.js";
 import type { Self } from "../cluster/self.js";
-import type { Partitioned } from "../redis/partitions.js";
+import type { EncodedBatch, EncodedSignals } from "../delivery/encoded.js";
+import type { Subscriber } from "../delivery/subscription.js";
+import type { Identity, User } from "../identity/user.js";
+import { holdingOf } from "../leases/holdings.js";
+import type { Quotas } from "../limits/quotas.js";
+import type { Refuse } from "../limits/refusals.js";
 import type { Metrics } from "../telemetry/metrics.js";
-import type { KitSocket } from "./socket.js";
 import { hangUp, SendBuffer } from "./send-buffer.js";
+import type { KitSocket } from "./socket.js";
 import { Subscriptions, type SubscriptionDeps } from "./subscriptions.js";
 import { Throttle } from "./throttle.js";
+
+/** How a feature takes part in each connection's life. */
+export interface ConnectionHooks {
+  /** It has shown a good token: in its handshake, or to renew that. */
+  signedIn?(connection: Connection): Promise<void>;
+  entered?(connection: Connection, topic: string): void;
+  left?(connection: Connection, topic: string): void;
+  /** Its rights may have changed. */
+  recheck?(connection: Connection): Promise<void>;
+  /** It is about to be moved to another node, which waits a little while any feature `isBusy`. */
+  leaving?(connection: Connection): void;
+  isBusy?(connection: Connection): boolean;
+  ended?(connection: Connection): void;
+}
 
 export interface ConnectionDeps extends SubscriptionDeps {
   self: Self;
@@ -25,7 +36,7 @@ export interface ConnectionDeps extends SubscriptionDeps {
   refuse: Refuse;
   quotas: Quotas;
   revocations: Revocations;
-  dispatchers: Partitioned<Dispatcher>;
+  hooks: ConnectionHooks[];
   /** Those that have signed in and not ended. */
   connections: Set<Connection>;
 }
@@ -36,15 +47,15 @@ const MOVE_PATIENCE_MS = 5000;
 const SETTLED = Promise.resolve();
 
 /** One signed-in connection, from its handshake to its end. */
-export class Connection implements Subscriber, Device, Bearer {
+export class Connection implements Subscriber, Bearer {
   readonly isClient = true;
   readonly subscriptions: Subscriptions;
   /** The record of this connection in Redis. */
   readonly holding: string;
   /** Requests not yet acknowledged. */
   pending = 0;
-  /** Those of them that are calls, past the access rules. */
-  calls = 0;
+  /** Those of them that `park` holds. */
+  parked = 0;
   isLeaving = false;
   /** Why its token is no longer good. */
   refusal?: KitError;
@@ -52,7 +63,7 @@ export class Connection implements Subscriber, Device, Bearer {
   #turn = SETTLED;
   #throttle?: Throttle;
   #suspensions = 0;
-  #waits?: Set<Waiting>;
+  #cancels?: Set<() => void>;
   #ended = false;
 
   constructor(
@@ -61,11 +72,11 @@ export class Connection implements Subscriber, Device, Bearer {
     private readonly deps: ConnectionDeps,
   ) {
     this.subscriptions = new Subscriptions(this, deps);
-    this.holding = holdingOf.connection(this.userId, socket.id, deps.self.id);
+    this.holding = holdingOf("connection", this.userId, socket.id, deps.self.id, Date.now());
     this.#sendBuffer = new SendBuffer(socket.conn, deps.config.MAX_BUFFER_BYTES, this);
     socket.data.user = identity.user;
     deps.revocations.add(this);
-    deps.holdings.ofUser(this.userId).note(this.holding);
+    deps.partitions.ofUser(this.userId).holdings.note(this.holding);
   }
 
   get socketId(): string {
@@ -80,17 +91,13 @@ export class Connection implements Subscriber, Device, Bearer {
     return this.identity.user.id;
   }
 
-  get dispatcher(): Dispatcher {
-    return this.deps.dispatchers.ofUser(this.userId);
-  }
-
   /** Made when first needed, as most connections only listen. */
   get throttle(): Throttle {
     return (this.#throttle ??= new Throttle(this, this.deps));
   }
 
   get backlog(): number {
-    return this.pending - this.calls - (this.#waits?.size ?? 0);
+    return this.pending - this.parked;
   }
 
   get unsent(): number {
@@ -109,11 +116,19 @@ export class Connection implements Subscriber, Device, Bearer {
     return this.#ended;
   }
 
-  /** A wait for a command that ends with the connection, if not before. */
-  waitFor(waiting: Waiting): Promise<CommandStatus> {
-    if (this.#ended || !mayWait(this.user, this.#waits?.size ?? 0)) waiting.cancel();
-    (this.#waits ??= new Set()).add(waiting);
-    return waiting.status.finally(() => this.#waits?.delete(waiting));
+  /** For a request whose answer may take long. `cancel` cuts that short, if the connection is to end. */
+  park<T>(answer: Promise<T>, cancel = (): void => {}): Promise<T> {
+    if (this.#ended) cancel();
+    this.parked++;
+    (this.#cancels ??= new Set()).add(cancel);
+    return answer.finally(() => {
+      this.parked--;
+      this.#cancels?.delete(cancel);
+    });
+  }
+
+  async signedIn(): Promise<void> {
+    for (const hooks of this.deps.hooks) if (hooks.signedIn) await hooks.signedIn(this);
   }
 
   /**
@@ -154,8 +169,12 @@ export class Connection implements Subscriber, Device, Bearer {
     this.#sendBuffer.write(signals.encode(this.socket.nsp.server.encoder, this.socketId));
   }
 
-  hand(command: CommandDelivery): void {
-    this.socket.emit("command", command);
+  entered(topic: string): void {
+    for (const hooks of this.deps.hooks) hooks.entered?.(this, topic);
+  }
+
+  left(topic: string): void {
+    for (const hooks of this.deps.hooks) hooks.left?.(this, topic);
   }
 
   fallBehind(bytes: number): void {
@@ -200,13 +219,8 @@ export class Connection implements Subscriber, Device, Bearer {
   }
 
   async recheckAccess(): Promise<void> {
-    const { dispatcher } = this;
     await this.subscriptions.recheckAccess();
-    if (dispatcher.unanswered(this) === undefined) return;
-    await this.deps.rules.serve(this.user).catch((error: KitError) => {
-      if (error.code !== "forbidden") throw error;
-      dispatcher.remove(this);
-    });
+    for (const hooks of this.deps.hooks) await hooks.recheck?.(this);
   }
 
   /** Something went wrong that a new connection may well be spared. */
@@ -218,15 +232,13 @@ export class Connection implements Subscriber, Device, Bearer {
 
   /** Moves the client on at a moment when it is owed no answer and owes none. */
   dismissWhenIdle(goodbye: Goodbye): void {
-    const { dispatcher } = this;
     const until = performance.now() + MOVE_PATIENCE_MS;
     this.isLeaving = true;
-    if (dispatcher.unanswered(this) !== undefined) dispatcher.serve(this, 0);
+    for (const hooks of this.deps.hooks) hooks.leaving?.(this);
     const attempt = (): void => {
-      const isBusy = this.pending > 0 || dispatcher.unanswered(this);
+      const isBusy = this.pending > 0 || this.deps.hooks.some((hooks) => hooks.isBusy?.(this));
       if (isBusy && !this.#ended && performance.now() < until) return void setTimeout(attempt, 10);
-      // A caller that gets the status so far has the command's id, and can ask another node.
-      this.#waits?.forEach((waiting) => waiting.cancel());
+      this.#cancels?.forEach((cancel) => cancel());
       if (this.pending > 0) setImmediate(() => this.dismiss(goodbye));
       else this.dismiss(goodbye);
     };
@@ -246,12 +258,12 @@ export class Connection implements Subscriber, Device, Bearer {
   end(): void {
     if (this.#ended) return;
     this.#ended = true;
-    const { revocations, holdings, connections } = this.deps;
+    const { revocations, partitions, connections } = this.deps;
     this.subscriptions.clear();
     this.#sendBuffer.stop();
-    this.#waits?.forEach((waiting) => waiting.cancel());
-    this.dispatcher.remove(this);
-    holdings.ofUser(this.userId).drop(this.holding);
+    this.#cancels?.forEach((cancel) => cancel());
+    for (const hooks of this.deps.hooks) hooks.ended?.(this);
+    partitions.ofUser(this.userId).holdings.drop(this.holding);
     revocations.remove(this);
     connections.delete(this);
   }

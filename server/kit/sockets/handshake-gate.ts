@@ -1,17 +1,17 @@
 import { ServerResponse, STATUS_CODES, type IncomingMessage } from "node:http";
 import { HTTP_STATUS, KitError } from "../../../protocol/kit/errors.js";
-import type { Refuse } from "../checks/refusals.js";
-import type { Config } from "../config/settings.js";
 import { checkOrigin } from "../checks/origin.js";
-import type { Store } from "../redis/store.js";
-import { Allowance } from "../checks/allowance.js";
-import type { Log } from "../telemetry/log.js";
-import type { Metrics } from "../telemetry/metrics.js";
-import { FORWARDED_HEADER, forwardRequest, forwardUpgrade } from "./forward.js";
 import type { Heartbeat } from "../cluster/heartbeat.js";
 import { isFull } from "../cluster/rebalancer.js";
 import { readPeers } from "../cluster/registry.js";
 import type { Self } from "../cluster/self.js";
+import type { Config } from "../config/settings.js";
+import { Allowance } from "../limits/allowance.js";
+import type { Refuse } from "../limits/refusals.js";
+import type { Store } from "../redis/store.js";
+import type { Log } from "../telemetry/log.js";
+import type { Metrics } from "../telemetry/metrics.js";
+import { FORWARDED_HEADER, forwardRequest, forwardUpgrade } from "./forward.js";
 
 interface GateDeps {
   config: Config;

@@ -3,21 +3,21 @@ import { isRetryable, KitError, type WireError } from "../../../protocol/kit/err
 import { handshakeAuth } from "../../../protocol/kit/requests.js";
 import type { Goodbye, Welcome } from "../../../protocol/kit/wire.js";
 import { parse } from "../checks/parse.js";
-import type { Refuse } from "../checks/refusals.js";
-import { MISSED_BEAT_MS } from "../redis/timing.js";
+import type { Heartbeat } from "../cluster/heartbeat.js";
 import { INTERNAL_PREFIX } from "../delivery/reserved.js";
 import { isService, ownTopics, type User } from "../identity/user.js";
-import { rateLimited } from "../checks/allowance.js";
-import type { Heartbeat } from "../cluster/heartbeat.js";
-import type { Stores } from "../redis/stores.js";
+import { rateLimited } from "../limits/allowance.js";
+import type { Refuse } from "../limits/refusals.js";
 import { REQUESTS } from "../limits/requests.js";
-import { chargeLinkTo, MAX_HANDSHAKE_CONTAINERS, sizeOf } from "./meter.js";
-import { hangUp } from "./send-buffer.js";
-import { handleEvent, type RequestDeps } from "./requests.js";
+import type { Stores } from "../redis/stores.js";
+import { MISSED_BEAT_MS } from "../redis/timing.js";
 import { Connection, type ConnectionDeps } from "./connection.js";
+import { chargeLinkTo, MAX_HANDSHAKE_CONTAINERS, sizeOf } from "./meter.js";
+import { handleEvent, type RequestDeps } from "./requests.js";
+import { hangUp } from "./send-buffer.js";
 import type { Io, KitSocket } from "./socket.js";
 
-interface HandshakeDeps extends ConnectionDeps, RequestDeps {
+export interface HandshakeDeps extends ConnectionDeps, RequestDeps {
   stores: Stores;
   heartbeat: Heartbeat;
   refuseHandshake: Refuse;
@@ -101,7 +101,7 @@ async function admit(deps: HandshakeDeps, socket: KitSocket): Promise<Admitted> 
   socket.conn.on("close", connection.end.bind(connection));
   try {
     await Promise.all([deps.revocations.check(identity), record(deps, connection)]);
-    connection.subscriptions.showProfile(await deps.profileOf(identity.user));
+    await connection.signedIn();
     if (connection.refusal) throw connection.refusal;
   } catch (error) {
     connection.end();
@@ -112,13 +112,13 @@ async function admit(deps: HandshakeDeps, socket: KitSocket): Promise<Admitted> 
 
 /** Lists the connection among its user's, unless they have too many. */
 async function record(
-  { holdings, config, heartbeat, self, stores }: HandshakeDeps,
+  { config, heartbeat, partitions, self, stores }: HandshakeDeps,
   connection: Connection,
 ): Promise<void> {
   const { userId, holding } = connection;
-  const store = stores.ofUser(userId);
+  const { store, holdings } = partitions.ofUser(userId);
   // The user's topics in other partitions must not wait for this one. A repair lists it later.
-  if (!store.isUp && stores.reachable().isUp) return holdings.ofUser(userId).markStale();
+  if (!store.isUp && stores.reachable().isUp) return holdings.markStale();
   const limit = !isService(connection.user) && config.MAX_CONNECTIONS_PER_USER;
   const attempt = (): Promise<null> => store.ask("admit", userId, self.owner, holding, limit);
   await attempt().catch(async (error: KitError) => {

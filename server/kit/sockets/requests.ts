@@ -1,31 +1,21 @@
-// The socket events. Each is charged and checked on arrival, so that nothing unchecked waits in
+// The way in for socket events. Each is charged and checked on arrival, so that nothing unchecked waits in
 // memory; then it takes its turn with the access rules, and is run.
 
 import { KitError } from "../../../protocol/kit/errors.js";
 import {
   refreshRequest,
-  serveRequest,
   subscribeRequest,
   unsubscribeRequest,
 } from "../../../protocol/kit/requests.js";
 import type { Answer, ClientEvents } from "../../../protocol/kit/wire.js";
-import { parse } from "../checks/parse.js";
-import { fanOutSeconds, type Hub } from "../delivery/hub.js";
-import type { Publisher } from "../delivery/publisher.js";
-import { countOf, findOversized, REQUESTS, type RequestRow } from "../limits/requests.js";
-import type { Partitioned } from "../redis/partitions.js";
-import type { Signals } from "../delivery/signals.js";
-import type { ProfileOf } from "../presence/profiles.js";
-import { ownTopics } from "../identity/user.js";
 import type { Revocations } from "../access/revocations.js";
 import type { Rules } from "../access/rules.js";
-import type { Calls } from "../calls/calls.js";
-import type { Refuse } from "../checks/refusals.js";
-import type { Commands } from "../commands/commands.js";
-import type { Replies } from "../commands/replies.js";
-import type { Watchers } from "../commands/watchers.js";
+import { parse } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
+import { ownTopics } from "../identity/user.js";
 import type { Verifier } from "../identity/verifier.js";
+import type { Refuse } from "../limits/refusals.js";
+import { countOf, findOversized, REQUESTS, type RequestRow } from "../limits/requests.js";
 import type { Connection } from "./connection.js";
 import { sizeOf } from "./meter.js";
 
@@ -35,117 +25,48 @@ export interface RequestDeps {
   verifier: Verifier;
   revocations: Revocations;
   rules: Rules;
-  hubs: Partitioned<Hub>;
-  publisher: Publisher;
-  signals: Signals;
-  profileOf: ProfileOf;
-  calls: Calls;
-  commands: Commands;
-  watchers: Watchers;
-  replies: Replies;
+  handlers: Map<keyof ClientEvents, Handler>;
 }
 
-type Handler = (
-  deps: RequestDeps,
-  connection: Connection,
-  request: unknown,
-) => Promise<object | void>;
+/** Gives the fields of the acknowledgement. */
+export type Handler = (connection: Connection, request: unknown) => Promise<object | void>;
 
 const RESERVED = /^(connect(_error)?|disconnect(ing)?|error|(new|remove)Listener)$/;
 
 /** The answer for an event that is the app's. */
 const PASSED = {};
 
-const handlers: Record<keyof ClientEvents, Handler> = {
-  subscribe({ rules }, connection, request) {
+/** The events that belong to no feature. */
+export function addOwnEvents(deps: RequestDeps): void {
+  const { config, handlers, rules } = deps;
+
+  handlers.set("subscribe", (connection, request) => {
     const { topic, ...from } = parse(subscribeRequest, request);
     return connection.inTurn(
       () => rules.subscribe(connection.user, topic),
       () => connection.subscriptions.join(topic, from),
     );
-  },
+  });
 
-  unsubscribe(_deps, connection, request) {
+  handlers.set("unsubscribe", (connection, request) => {
     const { topic } = parse(unsubscribeRequest, request);
     return connection.inTurn(allow, () => void connection.subscriptions.leave(topic));
-  },
+  });
 
-  async publish({ hubs, publisher, rules }, connection, request) {
-    const drafts = publisher.check(request);
-    const receipts = await connection.inTurn(
-      () => rules.publish(connection.user, drafts),
-      () => {
-        connection.spendTime(fanOutSeconds(hubs, drafts));
-        return publisher.publish(drafts, connection.user);
-      },
-    );
-    return Array.isArray(request) ? { receipts } : receipts[0];
-  },
-
-  "kit:signal"({ hubs, signals, rules }, connection, request) {
-    const draft = signals.check(request);
-    return connection.inTurn(
-      () => {
-        connection.subscriptions.assertHas(draft.topic);
-        return rules.signal(connection.user, draft);
-      },
-      () => {
-        connection.spendTime(fanOutSeconds(hubs, [draft]));
-        return signals.send(draft, { from: connection.userId, connection: connection.socketId });
-      },
-    );
-  },
-
-  refresh(deps, connection, request) {
+  handlers.set("refresh", (connection, request) => {
     const { token } = parse(refreshRequest, request);
     // Each of its topics is put to the access rules again.
     connection.throttle.spend(
-      Math.min(connection.subscriptions.size, deps.config.MAX_REQUESTS_PER_SECOND - 1),
+      Math.min(connection.subscriptions.size, config.MAX_REQUESTS_PER_SECOND - 1),
     );
     return connection.inTurn(
       () => renew(deps, connection, token),
       () => ({ expiresAt: connection.identity.expiresAt }),
     );
-  },
+  });
 
-  async command({ commands, rules, watchers }, connection, request) {
-    const order = commands.check(request);
-    const first = await connection.inTurn(
-      () => rules.command(connection.user, order),
-      () => commands.send(order, connection.user),
-    );
-    return connection.waitFor(watchers.wait(first, order.wait, connection.user));
-  },
-
-  "kit:call"({ calls, rules }, connection, request) {
-    const call = calls.check(request);
-    return connection.inTurn(
-      () => rules.call(connection.user, call.call, call.args.value),
-      () => calls.answerConnection(call, connection),
-    );
-  },
-
-  serve({ rules }, connection, request) {
-    const { concurrency } = parse(serveRequest, request ?? {});
-    return connection.inTurn(
-      () => rules.serve(connection.user),
-      () => {
-        if (!connection.hasEnded && !connection.isLeaving)
-          connection.dispatcher.serve(connection, concurrency);
-      },
-    );
-  },
-
-  reply({ replies }, connection, request) {
-    const reply = replies.check(request);
-    return connection.inTurn(
-      () => replies.match(connection, reply),
-      (matched) => replies.record(connection, matched),
-    );
-  },
-
-  probe: () => Promise.resolve(),
-};
+  handlers.set("probe", () => Promise.resolve());
+}
 
 /** A Socket.IO middleware: answers the kit's events, and passes the app's own on. */
 export function handleEvent(
@@ -160,13 +81,13 @@ export function handleEvent(
   const answer = async (): Promise<object | void> => {
     // Not every parser refuses these, and they would reach the listeners of the real events.
     const isName = /^(string|number)$/.test(typeof name) && !RESERVED.test(name);
-    const isOff = name === "kit:call" && !deps.calls.areDeclared;
-    if (isName && !isOff && Object.hasOwn(handlers, name)) {
-      const event = name as keyof ClientEvents;
+    const event = name as keyof ClientEvents;
+    const handler = deps.handlers.get(event);
+    if (handler) {
       admit(deps, connection, REQUESTS[event], args[0], sizeOf(packet));
       // Socket.IO keeps the packet until the answer, which for a command can take days.
       packet.length = 0;
-      return handlers[event](deps, connection, args.shift());
+      return handler(connection, args.shift());
     }
     admit(deps, connection, REQUESTS["an event of the app's"], undefined, 0);
     const { socket } = connection;
@@ -232,7 +153,7 @@ async function renew(deps: RequestDeps, connection: Connection, token: string): 
     connection.fail(error);
     throw error;
   }
-  connection.subscriptions.showProfile(await deps.profileOf(identity.user));
+  await connection.signedIn();
 }
 
 function allow(): void {}

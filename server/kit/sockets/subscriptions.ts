@@ -2,21 +2,15 @@ import { KitError } from "../../../protocol/kit/errors.js";
 import type { Rules } from "../access/rules.js";
 import type { Config } from "../config/settings.js";
 import { parseCursor } from "../delivery/cursor.js";
-import type { Hub } from "../delivery/hub.js";
+import type { Partitions } from "../delivery/partition.js";
 import type { Start } from "../delivery/subscription-state.js";
 import type { Subscriber, Subscription } from "../delivery/subscription.js";
 import { ownTopics, type User } from "../identity/user.js";
-import { holdingOf, type Holdings } from "../leases/holdings.js";
-import type { Presence } from "../presence/presence.js";
-import type { StampedProfile } from "../redis/operations.js";
-import type { Partitioned } from "../redis/partitions.js";
 import type { KitSocket } from "./socket.js";
 
 export interface SubscriptionDeps {
   config: Config;
-  hubs: Partitioned<Hub>;
-  holdings: Partitioned<Holdings>;
-  presence: Presence;
+  partitions: Partitions;
   rules: Rules;
 }
 
@@ -24,6 +18,8 @@ interface Client extends Subscriber {
   readonly socket: KitSocket;
   readonly user: User;
   readonly hasEnded: boolean;
+  entered(topic: string): void;
+  left(topic: string): void;
 }
 
 interface From {
@@ -31,10 +27,9 @@ interface From {
   last?: number;
 }
 
-/** One connection's topics: for each, a subscription in a hub, a Socket.IO room and its presence. */
+/** One connection's topics: for each, a subscription in a hub and a Socket.IO room. */
 export class Subscriptions {
   readonly #topics = new Map<string, Subscription>();
-  #profile?: StampedProfile;
 
   constructor(
     private readonly client: Client,
@@ -45,18 +40,15 @@ export class Subscriptions {
     return this.#topics.size;
   }
 
+  get topics(): Iterable<string> {
+    return this.#topics.keys();
+  }
+
   /** Throws `forbidden` for a topic that is not among them. */
   assertHas(topic: string): void {
     if (this.#topics.has(topic)) return;
     const message = `This connection is not subscribed to ${JSON.stringify(topic)}. Subscribe first.`;
     throw new KitError("forbidden", message, { field: "topic" });
-  }
-
-  /** Shows this profile wherever the connection is a member. With none, the last one stays. */
-  showProfile(profile: StampedProfile | undefined): void {
-    if (!profile) return;
-    this.#profile = profile;
-    for (const topic of this.#topics.keys()) this.#holdPresence(topic);
   }
 
   /** Resolves after the first batch. The access rules have been asked. */
@@ -66,7 +58,7 @@ export class Subscriptions {
     let subscription = this.#topics.get(topic);
     if (!subscription) subscription = this.#enter(topic, start);
     else if (since || last !== undefined) {
-      subscription = this.deps.hubs.ofTopic(topic).move(subscription, start);
+      subscription = this.deps.partitions.ofTopic(topic).hub.move(subscription, start);
     }
     this.#topics.set(topic, subscription);
 
@@ -88,8 +80,9 @@ export class Subscriptions {
    */
   joinOwn(topic: string, since?: string | null): Promise<void> {
     return this.join(topic, { since }).catch((error: unknown) => {
-      const { hubs } = this.deps;
-      if (hubs.ofTopic(topic).store.isUp || !hubs.all.some(({ store }) => store.isUp)) throw error;
+      const { partitions } = this.deps;
+      const isAnyUp = partitions.all.some(({ store }) => store.isUp);
+      if (partitions.ofTopic(topic).store.isUp || !isAnyUp) throw error;
       if (this.client.hasEnded || this.#topics.has(topic)) return;
       const subscription = this.#enter(topic, { since: parseCursor(topic, since ?? "") });
       this.#topics.set(topic, subscription);
@@ -101,8 +94,8 @@ export class Subscriptions {
     const subscription = this.#topics.get(topic);
     if (!subscription) return false;
     this.#topics.delete(topic);
-    this.deps.hubs.ofTopic(topic).leave(subscription);
-    this.deps.holdings.ofTopic(topic).drop(this.#holding(topic));
+    this.deps.partitions.ofTopic(topic).hub.leave(subscription);
+    this.client.left(topic);
     void this.client.socket.leave(topic);
     return true;
   }
@@ -133,14 +126,9 @@ export class Subscriptions {
 
   #enter(topic: string, start: Start): Subscription {
     this.#checkRoom(topic);
-    this.#holdPresence(topic);
+    this.client.entered(topic);
     void this.client.socket.join(topic);
-    return this.deps.hubs.ofTopic(topic).join(this.client, topic, start);
-  }
-
-  #holdPresence(topic: string): void {
-    const { holdings, presence } = this.deps;
-    if (presence.tracks(topic)) holdings.ofTopic(topic).hold(this.#holding(topic), this.#profile);
+    return this.deps.partitions.ofTopic(topic).hub.join(this.client, topic, start);
   }
 
   #checkRoom(topic: string): void {
@@ -153,9 +141,5 @@ export class Subscriptions {
         throw new KitError("over_limit", message, { field: "topic" });
       }
     }
-  }
-
-  #holding(topic: string): string {
-    return holdingOf.presence(topic, this.client.user.id, this.client.socket.id);
   }
 }

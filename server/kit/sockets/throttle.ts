@@ -1,7 +1,7 @@
 import { KitError } from "../../../protocol/kit/errors.js";
-import { BYTE_BURST_SECONDS, rateLimited } from "../checks/allowance.js";
 import type { Config } from "../config/settings.js";
 import { isService, type User } from "../identity/user.js";
+import { BYTE_BURST_SECONDS, rateLimited } from "../limits/allowance.js";
 import { requestLimits, tooBusy, type Quotas, type RequestLimits } from "../limits/quotas.js";
 import type { KitSocket } from "./socket.js";
 

@@ -4,14 +4,14 @@ import { KitError } from "../../../protocol/kit/errors.js";
 import type { StreamEnd } from "../../../protocol/kit/wire.js";
 import type { Awaitable } from "../checks/hook.js";
 import type { StoredStreamState } from "../redis/operations.js";
+import { retry } from "../redis/retry.js";
 import type { Store } from "../redis/store.js";
 import type { Log } from "../telemetry/log.js";
 import { TextBuffer } from "./text-buffer.js";
 
 /** After each write, so that what comes meanwhile shares the next. */
 const GATHER_MS = 50;
-const RETRY_MS = 250;
-const REDIS_PATIENCE_MS = 60_000;
+const REDIS_PATIENCE_SECONDS = 60;
 /** Below STREAM_SECONDS, or the start would expire while it runs. */
 const MAX_SILENCE_MINUTES = 10;
 /** Each costs Redis about 150 bytes beside its text. This many take over 80 minutes. */
@@ -118,17 +118,8 @@ export class StreamWriter {
     );
   }
 
-  async #insist<T>(write: () => Promise<T>): Promise<T> {
-    const until = performance.now() + REDIS_PATIENCE_MS;
-    for (;;) {
-      this.#abort.signal.throwIfAborted();
-      try {
-        return await write();
-      } catch (error) {
-        if (performance.now() > until) throw error;
-        await sleep(RETRY_MS);
-      }
-    }
+  #insist<T>(write: () => Promise<T>): Promise<T> {
+    return retry(write, { seconds: REDIS_PATIENCE_SECONDS, signal: this.#abort.signal });
   }
 
   /** Only a KitError's text is for viewers: any other may hold a key or a prompt. */

@@ -1,0 +1,158 @@
+import { randomBytes } from "node:crypto";
+import type { Contract } from "../../../protocol/kit/contract.js";
+import { KitError } from "../../../protocol/kit/errors.js";
+import { MAX_BATCH } from "../../../protocol/kit/limits.js";
+import { publishRequest, sendRequest } from "../../../protocol/kit/requests.js";
+import type { Receipt } from "../../../protocol/kit/wire.js";
+import { checkPayload, declared, jsonField, parse, type Payload } from "../checks/parse.js";
+import type { Config } from "../config/settings.js";
+import { assertPublishable } from "../delivery/reserved.js";
+import { payerOf, type User } from "../identity/user.js";
+import type { NewMessage, TokenKey } from "../redis/operations.js";
+import type { Store } from "../redis/store.js";
+import type { Stores } from "../redis/stores.js";
+import type { Metrics } from "../telemetry/metrics.js";
+
+/** A message that has passed every check but the access rules. */
+export interface Draft {
+  topic: string;
+  event: string;
+  data: Payload;
+  id?: string;
+  /** What an error's `field` begins with: "2." for the third of an array. */
+  path: string;
+}
+
+/** The way in for every message, whether from a socket, a route, server code or a worker. */
+export class Publisher {
+  readonly #idPrefix = randomBytes(9).toString("base64url");
+  #idCount = 0;
+
+  constructor(
+    private readonly config: Config,
+    private readonly contract: Contract,
+    private readonly stores: Stores,
+    private readonly metrics?: Metrics,
+  ) {}
+
+  /** Checks one request, or an array of them. */
+  check(request: unknown): Draft[] {
+    if (!Array.isArray(request)) return [this.#checkOne(request)];
+    if (request.length > MAX_BATCH) {
+      throw new KitError("invalid", `An array may hold ${MAX_BATCH} messages. Split it.`);
+    }
+    return request.map((entry, index) => this.#checkOne(entry, index));
+  }
+
+  /**
+   * In each partition, stores all or none, in order, and after all that was published earlier.
+   * With a `token`, it stores nothing if that is revoked.
+   */
+  async publish(drafts: Draft[], user?: User, token: TokenKey | false = false): Promise<Receipt[]> {
+    if (this.stores.all.length === 1) return this.#storeIn(this.stores.home, drafts, user, token);
+    const parts = new Map<Store, Draft[]>();
+    for (const draft of drafts) {
+      const store = this.stores.ofTopic(draft.topic);
+      if (!parts.get(store)?.push(draft)) parts.set(store, [draft]);
+    }
+    const receipts = new Map<Draft, Receipt | undefined>();
+    const storing = [...parts].map(async ([store, part]) => {
+      const stored = await this.#storeIn(store, part, user, token);
+      part.forEach((draft, index) => receipts.set(draft, stored[index]));
+    });
+    await Promise.all(storing);
+    return drafts.map((draft) => receipts.get(draft) as Receipt);
+  }
+
+  /** Publishes to one of the kit's own topics. */
+  async announce(topic: string, event: string, data: object, id: string): Promise<void> {
+    const fields = fieldsOf(id, event, JSON.stringify(data), null);
+    await this.stores.home.ask(
+      "publish",
+      [[topic, fields, JSON.stringify([null, topic, id])]],
+      false,
+    );
+  }
+
+  /** Sends to one connection, or to those that a selector picks. Nothing is kept or replayed. */
+  async send(request: unknown, from: string | null): Promise<void> {
+    const { to, event, data } = parse(sendRequest, request);
+    const shape = declared(this.contract.events, event, "event", "event");
+    const { json } = checkPayload(shape, data, "data", this.config.MAX_MESSAGE_BYTES);
+    const fields = fieldsOf(this.#newId(), event, json, from);
+    let target = to;
+    if ("selector" in to) {
+      const schema = declared(this.contract.selectors, to.selector, "selector", "to.selector");
+      const args = checkPayload(schema, to.args, "to.args", this.config.MAX_MESSAGE_BYTES);
+      target = { selector: to.selector, args: args.value };
+    }
+    await this.stores.reachable(this.stores.home).ask("send", JSON.stringify(target), fields);
+  }
+
+  async #storeIn(
+    store: Store,
+    drafts: Draft[],
+    user: User | undefined,
+    token: TokenKey | false,
+  ): Promise<Receipt[]> {
+    const from = user?.id ?? null;
+    const ids = drafts.map(({ id }) => id ?? this.#newId());
+    const messages = drafts.map(({ topic, event, data, id }, index): NewMessage => {
+      const fields = fieldsOf(ids[index] as string, event, data.json, from);
+      // Nobody can repeat an id that they have not been told yet.
+      return id === undefined
+        ? [topic, fields]
+        : [topic, fields, JSON.stringify([from, topic, id])];
+    });
+    const seqs = await store
+      .ask("publish", messages, payerOf(user), token)
+      .catch((error: KitError) => {
+        throw this.#blame(drafts, error);
+      });
+    this.metrics?.publishes.inc(seqs.filter((seq) => seq > 0).length);
+    return seqs.map((seq, index) => {
+      const id = ids[index] as string;
+      return seq > 0 ? { id, seq } : { id, seq: -seq, duplicate: true };
+    });
+  }
+
+  /** Names the entry that a partition's refusal is about, so that the sender can go on with the rest. */
+  #blame(drafts: Draft[], error: KitError): KitError {
+    const { code, message, retryAfter } = error;
+    // While one of several partitions is down, its first entry stands for all of its own.
+    const isPartDown = code === "unavailable" && this.stores.all.length > 1;
+    const draft = drafts[isPartDown ? 0 : Number(error.field)];
+    return draft ? new KitError(code, message, { retryAfter, field: `${draft.path}topic` }) : error;
+  }
+
+  /** Shorter than a UUID, which every subscriber would be sent with every message. */
+  #newId(): string {
+    return this.#idPrefix + (this.#idCount++).toString(36);
+  }
+
+  #checkOne(request: unknown, ...index: [number] | []): Draft {
+    return checkMessage(this.contract, this.config.MAX_MESSAGE_BYTES, request, ...index);
+  }
+}
+
+export function checkMessage(
+  contract: Contract,
+  maxBytes: number,
+  request: unknown,
+  ...index: [number] | []
+): Draft {
+  const { topic, event, data, id } = parse(publishRequest, request, ...index);
+  const path = index.length > 0 ? `${index[0]}.` : "";
+  assertPublishable(topic, `${path}topic`);
+  const schema = declared(contract.events, event, "event", `${path}event`);
+  return { topic, event, id, path, data: checkPayload(schema, data, `${path}data`, maxBytes) };
+}
+
+export function fieldsOf(
+  id: string,
+  event: string,
+  json: string | undefined,
+  from: string | null,
+): string {
+  return JSON.stringify({ id, event, from }).slice(1, -1) + jsonField("data", { json });
+}
