@@ -1,8 +1,8 @@
 import { KitError } from "../../protocol/kit/errors.js";
 import { abort, throwIfAborted } from "./abort.js";
 import type { Connection } from "./connection.js";
+import { withDeadline } from "./deadline.js";
 import { assertFits, assertNames, randomId, toPayload } from "./payload.js";
-import { toKitError } from "./retry.js";
 
 export interface CallOptions {
   /** A repeat of this id within 5 minutes gets the first answer. Random by default. */
@@ -32,13 +32,12 @@ export async function sendCall(
   }
   const ms = Math.min(timeout, MAX_TIMEOUT_SECONDS) * 1000;
   const elapsed = connection.clock.stopwatch();
-  const ended = new AbortController();
   let wasSent = false;
   let lastError: unknown;
 
-  async function offer(): Promise<unknown> {
+  async function offer(ended: AbortController): Promise<unknown> {
     // Timers stand still while a device sleeps.
-    if (elapsed() >= ms) giveUp();
+    if (elapsed() >= ms) abort(ended, timedOut());
     throwIfAborted(ended.signal);
     assertFits(args, "args", connection);
     wasSent = true;
@@ -50,34 +49,18 @@ export async function sendCall(
     }
   }
 
-  function giveUp(): void {
+  function timedOut(): KitError {
     const message = wasSent
       ? "No answer came within the timeout. The call may have run."
       : "No connection came within the timeout. Nothing ran.";
-    abort(ended, new KitError("unavailable", message, { cause: lastError }));
+    return new KitError("unavailable", message, { cause: lastError });
   }
 
-  function endIfClosed(): void {
-    const state = connection.state.get();
-    if (state.status === "closed") abort(ended, state.error);
-  }
-
-  const timer = setTimeout(giveUp, ms);
   const probing = setInterval(
     () => void connection.ask("probe", {}).catch(() => {}),
     PROBE_EVERY_MS,
   );
-  const unwatch = connection.state.watch(endIfClosed);
-  try {
-    return await new Promise((resolve, reject) => {
-      ended.signal.addEventListener("abort", () => reject(toKitError(ended.signal.reason)));
-      endIfClosed();
-      connection.withRetries(ended.signal, offer).then(resolve, reject);
-    });
-  } finally {
-    clearTimeout(timer);
-    clearInterval(probing);
-    unwatch();
-    ended.abort();
-  }
+  return withDeadline(connection, ms, timedOut, (ended) =>
+    connection.withRetries(ended.signal, () => offer(ended)),
+  ).finally(() => clearInterval(probing));
 }

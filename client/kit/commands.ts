@@ -2,11 +2,12 @@ import { KitError } from "../../protocol/kit/errors.js";
 import { DEFAULT_COMMAND_TTL_SECONDS, STATUS_SECONDS } from "../../protocol/kit/limits.js";
 import { isFinal, type CommandStatus } from "../../protocol/kit/wire.js";
 import { abort, abortOnAny, throwIfAborted } from "./abort.js";
-import type { Http } from "./http.js";
 import type { Connection } from "./connection.js";
-import { assertFits, assertNames, randomId, toPayload } from "./payload.js";
-import { MAX_TIMER_MS, toKitError } from "./retry.js";
+import { withDeadline } from "./deadline.js";
+import type { Http } from "./http.js";
 import { isolate } from "./observable.js";
+import { assertFits, assertNames, randomId, toPayload } from "./payload.js";
+import { toKitError } from "./retry.js";
 import { followStatuses } from "./statuses.js";
 
 export interface CommandOptions<Status = CommandStatus> {
@@ -40,8 +41,8 @@ export async function sendCommand(
   if (!(ttl > 0)) throw new KitError("invalid", "ttl must be above 0 seconds.", { field: "ttl" });
 
   const elapsed = connection.clock.stopwatch();
-  const unknown = new KitError("unavailable", "No word came of the command. It may have run.");
-  const ended = new AbortController();
+  let ended: AbortController;
+  let graceMs = GRACE_SECONDS * 1000;
   let firstSentAt: number | undefined;
   let reported: string | undefined;
 
@@ -55,7 +56,7 @@ export async function sendCommand(
   async function offer(wait: number): Promise<CommandStatus> {
     const now = elapsed();
     const isLate = reported === undefined && now >= ttl * 1000;
-    if (isLate || now >= (firstSentAt ?? now) + RESEND_SECONDS * 1000) giveUp();
+    if (isLate || now >= (firstSentAt ?? now) + RESEND_SECONDS * 1000) abort(ended, timedOut());
     throwIfAborted(ended.signal);
     assertFits(args, "args", connection);
     firstSentAt ??= now;
@@ -94,32 +95,20 @@ export async function sendCommand(
     });
   }
 
-  function giveUp(): void {
-    const unsent = new KitError("unavailable", "No connection came within the ttl. Nothing ran.");
-    abort(ended, firstSentAt === undefined ? unsent : unknown);
+  function timedOut(): KitError {
+    return firstSentAt === undefined
+      ? new KitError("unavailable", "No connection came within the ttl. Nothing ran.")
+      : new KitError("unavailable", "No word came of the command. It may have run.");
   }
 
-  function endIfClosed(): void {
-    const state = connection.state.get();
-    if (state.status === "closed") abort(ended, state.error);
+  function onDue(): KitError | number {
+    const more = firstSentAt === undefined ? 0 : graceMs;
+    graceMs = 0;
+    return more || timedOut();
   }
 
-  function expire(): void {
-    if (firstSentAt === undefined) giveUp();
-    else timer = setTimeout(giveUp, GRACE_SECONDS * 1000);
-  }
-
-  let timer = setTimeout(expire, Math.min(ttl * 1000, MAX_TIMER_MS));
-  const unwatch = connection.state.watch(endIfClosed);
-  try {
-    return await new Promise((resolve, reject) => {
-      ended.signal.addEventListener("abort", () => reject(toKitError(ended.signal.reason)));
-      endIfClosed();
-      run().then(resolve, reject);
-    });
-  } finally {
-    clearTimeout(timer);
-    unwatch();
-    ended.abort();
-  }
+  return withDeadline(connection, ttl * 1000, onDue, (controller) => {
+    ended = controller;
+    return run();
+  });
 }
