@@ -1,17 +1,21 @@
-export type { AnyEvent, EventData } from "../../protocol/kit/contract.js";
-export { KitError, type ErrorCode } from "../../protocol/kit/errors.js";
+export { KitError } from "../../protocol/kit/errors.js";
 export { ALL, tagTopic, userTopic } from "../../protocol/kit/topics.js";
-export type {
-  CommandStatus,
-  DirectMessage,
-  Message,
-  Receipt,
-  Snapshot,
-} from "../../protocol/kit/wire.js";
 export { createClient } from "./client.js";
-export type { Client, ClientOptions, Handlers } from "./client.js";
-export type { ConnectionState } from "./connection.js";
 export { createSession } from "./session.js";
+
+export type * from "../../protocol/kit/types.js";
+export type { CallOptions } from "./calls.js";
+export type { Client, ClientOptions, Handlers, StatusOf } from "./client.js";
+export type { CommandContext } from "./command-runner.js";
+export type { CommandOptions } from "./commands.js";
+export type { ConnectionState, Transport } from "./connection.js";
+export type { RequestOptions } from "./http.js";
+export type { Live, LiveOptions, LiveState } from "./live.js";
+export type { Observable } from "./observable.js";
+export type { Auth } from "./plain-socket.js";
+export type { PresenceOptions, Profiles } from "./presence.js";
+export type { PublishOptions } from "./publish-queue.js";
+export type { SubscribeOptions } from "./reader.js";
 export type { Session, SessionState } from "./session.js";
 export type { StreamState } from "./stream.js";
-export type { TokenSource } from "./tokens.js";
+export type { TokenGetter, TokenSource } from "./tokens.js";
