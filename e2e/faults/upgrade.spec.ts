@@ -1,15 +1,15 @@
+import { expect } from "../../testing/index.js";
+import { hasReleases } from "../support/faults/builds.js";
 import { ask } from "../support/faults/redis.js";
 import {
   CURRENT,
-  hasRelease1,
   RELEASE_1,
-  RELEASE_1_COMMIT,
+  RELEASE_2,
   startInProcess,
   test,
   withRelease1Worker,
 } from "../support/faults/release.js";
 import { QUICK_PINGS, ROOM } from "../support/faults/rig.js";
-import { expect } from "../../testing/index.js";
 
 const env = { ...QUICK_PINGS, DRAIN_SECONDS: "1", REBALANCE: "false" };
 const device = { roles: ["device"] };
@@ -176,6 +176,37 @@ function registerTests() {
     expect(await rig.verify()).toMatchObject({ lost: 0, repeated: 0, resets: 0 });
   });
 
+  test("release 2 runs beside this one, and each clears away the other when it is killed", async ({
+    startRelease,
+  }) => {
+    const rig = await startRelease(RELEASE_2, { env: { ...env, REDIS_PARTITIONS: "4" } });
+    const { cluster, traffic } = rig;
+    const [first, second] = cluster.nodes;
+    await rig.startTraffic();
+    await cluster.restart(first, CURRENT);
+    for (const { url } of cluster.nodes) traffic.addLane(rig.httpRoute(url), [ROOM]);
+    await expectToReach(rig, first, second, "on-old");
+    await expectToReach(rig, second, first, "on-new");
+
+    for (const [doomed, survivor] of [
+      [first, second],
+      [second, first],
+    ]) {
+      const topic = `room:${doomed.id}`;
+      const lamp = await rig.connect(doomed.id, { ...device, url: doomed.url, topics: [topic] });
+      await lamp.serve({ answers: false });
+      const status = await command(rig, doomed.id, "held", survivor.url);
+      await expect.poll(status).toMatchObject({ state: "delivered" });
+      await cluster.kill(doomed);
+      rig.dismiss(lamp);
+      await expect.poll(status, { timeout: 30_000 }).toMatchObject({ state: "queued" });
+      await expect.poll(() => rig.members(topic, survivor.url)).toEqual({});
+      await cluster.restart(doomed, CURRENT);
+    }
+
+    expect(await rig.verify()).toMatchObject({ lost: 0, repeated: 0, resets: 0 });
+  });
+
   test("a plain emit to a topic's room crosses between the releases", async ({ startRelease }) => {
     const rig = await startRelease(CURRENT, { nodes: 0 });
     const nodes = [];
@@ -213,10 +244,10 @@ function registerTests() {
   });
 }
 
-if (hasRelease1()) {
+if (hasReleases()) {
   registerTests();
 } else if (process.env.TEST_WORKER_INDEX === undefined) {
   console.warn(
-    `The upgrade from release 1 is NOT tested: this checkout lacks commit ${RELEASE_1_COMMIT.slice(0, 7)}. In a shallow clone, run \`git fetch --unshallow\`.`,
+    "Upgrades are NOT tested: this checkout lacks the earlier releases. In a shallow clone, run `git fetch --unshallow`.",
   );
 }
