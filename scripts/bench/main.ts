@@ -14,6 +14,7 @@ import { outbox } from "./scenarios/outbox.js";
 import { catchUp } from "./scenarios/recovery.js";
 import { busy, ceiling, privateMessages, quiet } from "./scenarios/rooms.js";
 import { scaling } from "./scenarios/scaling.js";
+import { script } from "./scenarios/script.js";
 import { fanOut, partitions } from "./scenarios/spread.js";
 import { streams } from "./scenarios/streams.js";
 
@@ -23,6 +24,7 @@ const SCENARIOS: Record<string, Scenario> = {
   "post-groups": postGroups,
   "post-room": postRoom,
   connect,
+  script,
   busy,
   quiet,
   private1: privateMessages(1),

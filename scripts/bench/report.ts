@@ -55,10 +55,10 @@ export function describe({ title, samples, verdicts }: Result): string {
   for (const [stack, rounds] of Object.entries(samples)) {
     for (const figure of Object.keys(rounds[0]?.figures ?? {})) {
       lines.push(
-        `  ${stack.padEnd(6)}${figure}: ${show(spreadOf(rounds.map(({ figures }) => figures[figure] ?? NaN)))}`,
+        `  ${stack.padEnd(9)}${figure}: ${show(spreadOf(rounds.map(({ figures }) => figures[figure] ?? NaN)))}`,
       );
     }
-    if (rounds[0]?.cpu) lines.push(`  ${stack.padEnd(6)}${describeCpu(rounds)}`);
+    if (rounds[0]?.cpu) lines.push(`  ${stack.padEnd(9)}${describeCpu(rounds)}`);
   }
   for (const verdict of verdicts) {
     const bound =

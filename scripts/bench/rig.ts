@@ -8,14 +8,15 @@ import { Redis } from "ioredis";
 import { Child } from "../../cli/launcher/child.js";
 import { RedisCluster } from "../../cli/launcher/redis-cluster.js";
 import { ask, startRedis, type RedisServer } from "../../cli/launcher/redis.js";
-import { Cluster } from "../../testing/cluster.js";
+import { buildRelease } from "../../e2e/support/faults/builds.js";
 import { signToken } from "../../server/kit/operator.js";
+import { Cluster } from "../../testing/cluster.js";
 import { CpuMeter, residentBytes } from "./cpu.js";
 import { Peer, type Json, type PeerOptions } from "./load/peer.js";
 import { startNchan } from "./servers/nchan.js";
 import type { Vitals } from "./servers/vitals.js";
 
-export type Stack = "kit" | "stock" | "floor" | "nchan";
+export type Stack = "kit" | "release2" | "stock" | "plain" | "floor" | "nchan";
 
 const CONNECTING_AT_ONCE = 200;
 
@@ -27,14 +28,14 @@ export class Rig {
   cluster?: Cluster;
   readonly #secret = randomBytes(32).toString("hex");
   readonly #peers = new Set<Peer>();
-  readonly #admin: Redis;
+  readonly admin: Redis;
 
   private constructor(
     readonly stack: Stack,
     /** One server, or the masters of a Redis Cluster. */
     private readonly redis: [RedisServer, ...RedisServer[]],
   ) {
-    this.#admin = new Redis(redis[0].url);
+    this.admin = new Redis(redis[0].url);
   }
 
   static async use<T>(
@@ -63,12 +64,16 @@ export class Rig {
       return await work(rig);
     } finally {
       rig.disconnectAll();
-      rig.#admin.disconnect();
+      rig.admin.disconnect();
       await rig.cluster?.close();
       const children = [...rig.nodes, ...rig.redis.map(({ child }) => child)];
       await Promise.all(children.map((child) => child.stop("SIGKILL")));
       rmSync(dir, { recursive: true });
     }
+  }
+
+  get isKit(): boolean {
+    return this.stack === "kit" || this.stack === "release2";
   }
 
   async token(user: string, roles?: string[]): Promise<string> {
@@ -79,7 +84,7 @@ export class Rig {
   /** `index` chooses the node. */
   async connect(index: number, auth: Json, options: Partial<PeerOptions> = {}): Promise<Peer> {
     const url = this.urls[index % this.urls.length] as string;
-    const peer = await Peer.connect({ url, auth, awaitsWelcome: this.stack === "kit", ...options });
+    const peer = await Peer.connect({ url, auth, awaitsWelcome: this.isKit, ...options });
     this.#peers.add(peer);
     void peer.closed.then(() => this.#peers.delete(peer));
     return peer;
@@ -141,10 +146,8 @@ export class Rig {
     return total;
   }
 
-  /** The servers' resident bytes; Node's after a full collection. */
+  /** The servers' resident bytes as the system reports them, a second from now. */
   async rss(): Promise<number> {
-    if (this.stack !== "nchan") await this.vitals();
-    // V8 returns freed pages in the background.
     await sleep(1000);
     return residentBytes(this.nodes.map(({ pid }) => pid));
   }
@@ -157,17 +160,19 @@ export class Rig {
 
   /** The bytes are without the feeds and the log, which have a fixed bound. */
   async stored(): Promise<{ bytes: number; keys: number }> {
-    const used = /used_memory_dataset:(\d+)/.exec(await this.#admin.info("memory"));
+    const used = /used_memory_dataset:(\d+)/.exec(await this.admin.info("memory"));
     let bytes = Number(used?.[1]);
-    for (const key of ["{app}:log", ...(await this.#admin.keys("{app}:feed:*"))]) {
-      bytes -= (await this.#admin.memory("USAGE", key, "SAMPLES", 0)) ?? 0;
+    for (const key of ["{app}:log", ...(await this.admin.keys("{app}:feed:*"))]) {
+      bytes -= (await this.admin.memory("USAGE", key, "SAMPLES", 0)) ?? 0;
     }
     // DBSIZE would also count keys that have expired, and that Redis has not yet come round to.
-    return { bytes, keys: (await this.#admin.keys("*")).length };
+    return { bytes, keys: (await this.admin.keys("*")).length };
   }
 
   async #start(nodes: number, nginx = false, given = {}): Promise<void> {
-    const server = fileURLToPath(new URL(`servers/${this.stack}.ts`, import.meta.url));
+    const server = fileURLToPath(
+      new URL(`servers/${this.isKit ? "kit" : this.stack}.ts`, import.meta.url),
+    );
     // For a profile of the servers, as with --cpu-prof.
     const profile = process.env.BENCH_NODE_OPTIONS?.split(" ") ?? [];
     const command = [
@@ -182,6 +187,7 @@ export class Rig {
       REDIS_URL: this.redis[0].url,
       JWT_SECRET: this.#secret,
       NODE_ENV: "production",
+      ...(this.stack === "release2" && { BENCH_BUILD: buildRelease(2) }),
       ...given,
     };
     if (nginx) {

@@ -84,6 +84,13 @@ export class Peer {
     });
   }
 
+  /** What `work` sends leaves in one write. */
+  together<T>(work: () => T): T {
+    this.#wire.socket.cork();
+    process.nextTick(() => this.#wire.socket.uncork());
+    return work();
+  }
+
   close(): void {
     this.#wire.socket.destroy();
   }

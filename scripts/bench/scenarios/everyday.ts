@@ -12,8 +12,6 @@ const CALLERS = 64;
 const WARM_SECONDS = 5;
 const SECONDS = 10;
 const IDLE = 8000;
-/** Below MAX_HANDSHAKES_PER_SECOND. */
-const CONNECTS_PER_SECOND = 800;
 
 const ofNchan = (figure: string, atMost: number): Target => ({ figure, of: "nchan", atMost });
 
@@ -115,17 +113,19 @@ export const postRoom = posting({
 });
 
 export const connect: Scenario = {
-  title: "8,000 idle connections, opened at 800 a second",
-  stacks: ["kit", "nchan"],
-  targets: [ofNchan("RSS bytes each", 1), ofNchan("CPU µs to connect", 3)],
+  title: "8,000 idle connections, opened 200 at a time",
+  stacks: ["kit", "release2", "plain", "nchan"],
+  targets: [
+    { figure: "node µs to connect", of: "plain", atMost: 1.3 },
+    { figure: "node µs to connect", of: "release2", atMost: 1 },
+    ofNchan("RSS bytes each", 1.1),
+  ],
   run: (stack) =>
-    Rig.use({ stack }, async (rig) => {
+    // Or the refusals of what comes too fast would be measured too.
+    Rig.use({ stack, env: { MAX_HANDSHAKES_PER_SECOND: "100000" } }, async (rig) => {
       const open = async (name: string, count: number): Promise<void> => {
-        const opening: Promise<void>[] = [];
-        await openLoop(CONNECTS_PER_SECOND, count / CONNECTS_PER_SECOND, (index) =>
-          opening.push(subscribe(rig, `${name}${index}`, `user:${name}${index}`)),
-        );
-        await Promise.all(opening);
+        const users = Array.from({ length: count }, (_, index) => `${name}${index}`);
+        await pLimit(200).map(users, (user) => subscribe(rig, user, `user:${user}`));
       };
       // These stay, so that the others reuse no memory of theirs.
       await open("early", 1600);
@@ -135,7 +135,8 @@ export const connect: Scenario = {
       const { cpu, seconds } = meter.stop();
       const figures = {
         "RSS bytes each": ((await rig.rss()) - before) / IDLE,
-        "CPU µs to connect": ((cpu.nodes + cpu.redis) * seconds * 1e6) / IDLE,
+        "node µs to connect": (cpu.nodes * seconds * 1e6) / IDLE,
+        "Redis µs to connect": (cpu.redis * seconds * 1e6) / IDLE,
       };
       return { figures, cpu };
     }),

@@ -3,9 +3,9 @@
 import { Agent } from "node:https";
 import { setTimeout as sleep } from "node:timers/promises";
 import { io, type Socket } from "socket.io-client";
+import { TcpProxy } from "../../../e2e/support/proxy.js";
 import type { Batch } from "../../../protocol/kit/wire.js";
 import type { Cluster } from "../../../testing/cluster.js";
-import { TcpProxy } from "../../../e2e/support/proxy.js";
 import { message, openLoop, until } from "../load/traffic.js";
 import { TLS } from "../load/wire.js";
 import { Rig } from "../rig.js";
@@ -34,7 +34,7 @@ class Reader {
     const tls = url.startsWith("https:") && { agent: agent as never };
     const options = { transports: ["websocket"], forceNew: true, ...tls };
     this.socket = io(url, { ...options, auth: (done) => done({ token, since }) });
-    this.socket.on(rig.stack === "kit" ? "welcome" : "connect", () => {
+    this.socket.on(rig.isKit ? "welcome" : "connect", () => {
       this.readyAt = performance.now();
     });
     this.socket.on("chat", () => this.received++);
@@ -106,9 +106,10 @@ const CLIENTS = 5000;
 
 export const kill = (scheme: "ws" | "wss", survivors: number): Scenario => ({
   title: `A node with 5,000 ${scheme} clients is killed under 500 messages/s, behind nginx; nodes left: ${survivors}`,
-  stacks: ["kit"],
+  stacks: ["kit", "release2"],
   targets: [
     { figure: "s until all are back", atMost: 10 },
+    { figure: "s until all are back", of: "release2", atMost: 1 },
     { figure: "lost, repeated or reset", atMost: 0 },
   ],
   run: (stack) =>

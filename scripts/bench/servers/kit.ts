@@ -1,11 +1,13 @@
 // The kit as built for production, with its default limits, and the guarantee on as ever.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { z } from "zod";
 import type * as Kit from "../../../server/kit/index.js";
 import { reportVitals } from "./vitals.js";
 
-const built = new URL("../../../dist/server/kit/index.js", import.meta.url).href;
+const root = process.env.BENCH_BUILD ?? fileURLToPath(new URL("../../..", import.meta.url));
+const built = pathToFileURL(`${root}/dist/server/kit/index.js`).href;
 const { anyJson, createKit, createOutbox, defineContract, loadConfig, runNode, verifyPassword } =
   (await import(built)) as typeof Kit;
 
