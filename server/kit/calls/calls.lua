@@ -3,7 +3,7 @@
 -- call:<identity>  hash: name; owner and attempt while it runs; then answer. An identity is [user, id]
 --
 -- From begin.lua: PREFIX, full, int, limits, operations, refuseFull, request, run
--- From quota.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
+-- From allowances.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
 -- From leases.lua: isClearedAway
 
 local SMALL_ANSWER_BYTES = 4096

@@ -1,7 +1,7 @@
 -- The caller's side of a command.
 --
 -- From begin.lua: META, PREFIX, full, int, limits, now, operations, refuse, refuseFull, reportLost, request, run, wallClock
--- From quota.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
+-- From allowances.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
 -- From command.lua: DEADLINES, currentCommand, enqueue, isOpen, watch
 
 local PAGE_BYTES = 256 * 1024

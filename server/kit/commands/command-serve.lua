@@ -1,7 +1,7 @@
 -- The device's side of a command.
 --
 -- From begin.lua: PREFIX, full, limits, operations, refuse, refuseFull, run
--- From quota.lua: chargeQuota, isOverQuota, refuseOverQuota
+-- From allowances.lua: chargeQuota, isOverQuota, refuseOverQuota
 -- From interest.lua: QUEUE, follow
 -- From command.lua: currentCommand, finish, isOpen, lifeOf, setStatus, watch
 -- From command-send.lua: SMALL_BYTES

@@ -5,7 +5,7 @@
 -- h:<topic>  list of "time previousTime json", the newest last. The first message's previousTime
 --            is `emptySince`.
 --
--- From begin.lua: PREFIX, int, limits, quote, reportLost, run, runTime, runTimeText, wallClock
+-- From begin.lua: PREFIX, full, int, limits, quote, refuse, refuseFull, reportLost, run, runTime, runTimeText, wallClock
 -- From births.lua: POSITION_TTL, emptySince, recordBirth, roomOf
 
 -- The topics that this run has loaded, by name and in order. finish.lua saves those that changed.
@@ -99,6 +99,18 @@ local function trimHistory(topic, length)
   return length
 end
 
+-- Why these messages may not be appended, whoever sends them. Each begins with its topic.
+local function refuseAppending(messages)
+  if full then
+    return refuseFull()
+  end
+  for index, message in ipairs(messages) do
+    if loadTopic(message[1]).isStream then
+      return refuse("forbidden", "This topic holds a stream, and only its producer writes to it.", index)
+    end
+  end
+end
+
 -- `fields` is the message's id, event, data and from, as JSON without the braces. Answers by how
 -- many bytes the history grew.
 local function append(topic, fields)
@@ -122,7 +134,7 @@ local function append(topic, fields)
 end
 
 -- Publishes one of the kit's own events.
-local function announce(name, event, json)
-  local id = runTimeText .. "-" .. #run.messages
+local function announce(name, event, json, id)
+  id = id or runTimeText .. "-" .. #run.messages
   append(loadTopic(name), '"id":"' .. id .. '","event":"' .. event .. '","from":null,"data":' .. json)
 end

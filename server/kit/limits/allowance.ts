@@ -3,7 +3,7 @@ import { KitError } from "../../../protocol/kit/errors.js";
 export const REQUEST_BURST_SECONDS = 3;
 export const BYTE_BURST_SECONDS = 8;
 
-/** A rate limit within one process. rates.lua is the same for limits that span nodes. */
+/** A rate limit within one process. allowances.lua is the same for limits that span nodes. */
 export class Allowance {
   /** When everything spent will have been earned back. */
   #wholeAt = 0;

@@ -3,11 +3,11 @@
 -- messages  [{ topic, fields, identity }]; `identity` is absent if the sender gave no id
 -- token     if given, it must not be revoked: see revocation.lua
 --
--- From begin.lua: full, int, limits, notify, operations, refuse, refuseFull, run, wallClock
--- From quota.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
+-- From begin.lua: full, int, limits, notify, operations, refuseFull, run, wallClock
+-- From allowances.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
 -- From interest.lua: EVERYONE, followersOf
 -- From births.lua: POSITION_TTL
--- From topic.lua: append, loadTopic
+-- From topic.lua: append, loadTopic, refuseAppending
 -- From repeats.lua: findRepeat, rememberId
 
 -- The index of the first message that its payer has no room for, if any.
@@ -24,20 +24,10 @@ local function firstOverQuota(payer, messages)
 end
 
 function operations.publish(messages, payer, token)
-  local refusal = token and operations.check(token)
-  if refusal then
-    return refusal
-  elseif full then
-    return refuseFull()
-  end
-  local over = payer and firstOverQuota(payer, messages)
-  if over then
-    return refuseOverQuota(over)
-  end
-  for index, message in ipairs(messages) do
-    if loadTopic(message[1]).isStream then
-      return refuse("forbidden", "This topic holds a stream, and only its producer writes to it.", index)
-    end
+  local refusal = token and operations.check(token) or refuseAppending(messages)
+  local over = not refusal and payer and firstOverQuota(payer, messages)
+  if refusal or over then
+    return refusal or refuseOverQuota(over)
   end
   local seqs = {}
   for index, message in ipairs(messages) do

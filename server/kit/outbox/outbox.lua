@@ -2,9 +2,9 @@
 --
 -- v:<topic>  string: the newest version stored. If it is lost, the history still says.
 --
--- From begin.lua: PREFIX, full, int, operations, refuseFull
+-- From begin.lua: PREFIX, int, operations
 -- From births.lua: POSITION_TTL
--- From topic.lua: append, entriesBackFrom, loadTopic
+-- From topic.lua: append, entriesBackFrom, loadTopic, refuseAppending
 
 local MAX_UNVERSIONED = 100
 
@@ -28,8 +28,9 @@ end
 --
 -- messages  [{ topic, fields, version }], in the order of their versions
 function operations.publishVersioned(messages)
-  if full then
-    return refuseFull()
+  local refusal = refuseAppending(messages)
+  if refusal then
+    return refusal
   end
   local count, newest = 0, {}
   for _, message in ipairs(messages) do

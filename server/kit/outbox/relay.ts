@@ -84,7 +84,7 @@ export class Relay {
         await this.#setAside(tx, row, error);
       }
     }
-    const stored = (await Promise.all([...parts].map((part) => this.#store(...part)))).flat();
+    const stored = (await Promise.all([...parts].map((part) => this.#store(tx, ...part)))).flat();
     if (stored.length > 0)
       await tx.query("delete from kit_outbox where id = any($1::bigint[])", [stored]);
     return rows.length > 0;
@@ -106,7 +106,7 @@ export class Relay {
   }
 
   /** Returns the ids of the rows that are now in Redis. */
-  async #store(store: Store, part: [Row, VersionedMessage][]): Promise<string[]> {
+  async #store(tx: Queryable, store: Store, part: [Row, VersionedMessage][]): Promise<string[]> {
     try {
       this.deps.metrics.publishes.inc(
         await store.ask(
@@ -115,7 +115,9 @@ export class Relay {
         ),
       );
       return part.map(([{ id }]) => id);
-    } catch {
+    } catch (error) {
+      const [refused] = part[Number((error as KitError).field)] ?? [];
+      if (refused) return this.#setAside(tx, refused, error).then(() => []);
       if (this.#heldBack.size === 0) this.#heldSince = performance.now();
       for (const [{ topic }] of part) this.#heldBack.add(topic);
       return [];

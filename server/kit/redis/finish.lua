@@ -2,7 +2,7 @@
 --
 -- From begin.lua: DAY, META, META_COPY, SHARED_TTL, copy, int, meta, now, operations, request, run, runTime, runTimeText
 -- From epoch.lua: LOG
--- From quota.lua: saveQuotas
+-- From allowances.lua: saveQuotas
 -- From feeds.lua: saveFeeds, writeFeeds
 -- From release-1.lua: writeForRelease1
 -- From births.lua: BIRTHS

@@ -4,7 +4,7 @@
 -- From begin.lua: full, int, notify, operations, quote, refuseFull, run
 -- From interest.lua: EVERYONE, followersOf
 -- From births.lua: isFirstLife
--- From topic.lua: append, loadTopic
+-- From topic.lua: announce, loadTopic
 -- From holdings.lua: onDrop
 
 local PRODUCER_GONE = '{"state":"failed","error":{"code":"unavailable","message":"The server that was writing this stopped, or could not store it."}}'
@@ -19,7 +19,7 @@ end
 
 local function appendToStream(topic, producer, index, event, json)
   topic.isStream = true
-  append(topic, '"id":"' .. producer .. "." .. int(index) .. '","event":"kit:' .. event .. '","from":null,"data":' .. json)
+  announce(topic.name, "kit:" .. event, json, producer .. "." .. int(index))
 end
 
 local function isUnused(topic)
