@@ -45,6 +45,7 @@ test("they name exactly the routes that a node has, and describe what it really 
   });
   const routes = node.app.router.stack
     .flatMap(({ handle }) => handle.stack ?? [])
+    .flatMap(({ handle }) => handle.stack ?? [])
     .flatMap(({ route }) =>
       route ? `${Object.keys(route.methods)} /api${route.path.replace(":id", "{id}")}` : [],
     );

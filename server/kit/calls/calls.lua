@@ -2,7 +2,8 @@
 --
 -- call:<identity>  hash: name; owner and attempt while it runs; then answer. An identity is [user, id]
 --
--- From begin.lua: PREFIX, full, int, limits, operations, refuseFull, request, run
+-- From script.ts: limits
+-- From begin.lua: PREFIX, full, int, operations, refuseFull, request, run
 -- From allowances.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
 -- From leases.lua: isClearedAway
 

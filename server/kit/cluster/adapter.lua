@@ -26,4 +26,5 @@ function operations.relay(fields)
 end
 
 -- Does nothing. Like a read, it is answered once the caller has applied every revocation so far.
-function operations.barrier() end
+function operations.barrier()
+end

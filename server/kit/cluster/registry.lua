@@ -2,7 +2,8 @@
 --
 -- nodes  hash: node id -> { id, url, state, connections, shedding, owner }
 --
--- From begin.lua: PREFIX, int, limits, notify, now, operations, quote, reportLost, request
+-- From script.ts: limits
+-- From begin.lua: PREFIX, int, notify, now, operations, quote, reportLost, request
 -- From leases.lua: LEASES, silenceOf, sweeps
 -- From interest.lua: EVERYONE, followersOf, sweepInterest, withOwner
 -- From feeds.lua: renewFeed

@@ -1,6 +1,7 @@
 -- The caller's side of a command.
 --
--- From begin.lua: META, PREFIX, full, int, limits, now, operations, refuse, refuseFull, reportLost, request, run, wallClock
+-- From script.ts: limits
+-- From begin.lua: META, PREFIX, full, int, now, operations, refuse, refuseFull, reportLost, request, run, wallClock
 -- From allowances.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
 -- From command.lua: DEADLINES, currentCommand, enqueue, isOpen, watch
 

@@ -1,6 +1,7 @@
 -- The device's side of a command.
 --
--- From begin.lua: PREFIX, full, limits, operations, refuse, refuseFull, run
+-- From script.ts: limits
+-- From begin.lua: PREFIX, full, operations, refuse, refuseFull, run
 -- From allowances.lua: chargeQuota, isOverQuota, refuseOverQuota
 -- From interest.lua: QUEUE, follow
 -- From command.lua: currentCommand, finish, isOpen, lifeOf, setStatus, watch

@@ -6,7 +6,8 @@
 -- deadlines        sorted set: id -> when it expires, for those that are not final
 -- ci:<identity>    string: the command that a sender's own id stands for
 --
--- From begin.lua: PREFIX, int, limits, notify, now, quote, request, run, wallClock
+-- From script.ts: limits
+-- From begin.lua: PREFIX, int, notify, now, quote, request, run, wallClock
 -- From leases.lua: sweeps
 -- From interest.lua: QUEUE, followersOf, ownFeed, withOwner
 -- From holdings.lua: onDrop, onHold

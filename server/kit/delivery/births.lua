@@ -4,7 +4,8 @@
 -- births  sorted set: topic -> its first message's time, plus the life of an empty topic's cursor.
 --         The member "" holds, negated, the time from which the set is complete.
 --
--- From begin.lua: DAY, META, PREFIX, SHARED_TTL, int, limits, reportLost, runTime, runTimeText
+-- From script.ts: limits
+-- From begin.lua: DAY, META, PREFIX, SHARED_TTL, int, reportLost, runTime, runTimeText
 -- From leases.lua: sweeps
 
 local BIRTHS = PREFIX .. "births"

@@ -5,7 +5,8 @@
 -- h:<topic>  list of "time previousTime json", the newest last. The first message's previousTime
 --            is `emptySince`.
 --
--- From begin.lua: PREFIX, full, int, limits, quote, refuse, refuseFull, reportLost, run, runTime, runTimeText, wallClock
+-- From script.ts: limits
+-- From begin.lua: PREFIX, full, int, quote, refuse, refuseFull, reportLost, run, runTime, runTimeText, wallClock
 -- From births.lua: POSITION_TTL, emptySince, recordBirth, roomOf
 
 -- The topics that this run has loaded, by name and in order. finish.lua saves those that changed.
@@ -39,11 +40,20 @@ local function loadTopic(name)
   if topics[name] then
     return topics[name]
   end
-  local topic = { name = name, head = PREFIX .. "t:" .. name, history = PREFIX .. "h:" .. name }
-  local head = redis.call("GET", topic.head)
-  local seq, last, bytes, oldest, idTime, kind = string.match(head or "0 0 0 0", "(%d+) (%d+) (%d+) (%d+) ?(%d*) ?(%a*)")
-  topic.seq, topic.time, topic.bytes, topic.oldest = tonumber(seq), last, tonumber(bytes), oldest
-  topic.idTime, topic.isStream = idTime ~= "" and idTime or "0", kind == "stream"
+  local key = PREFIX .. "t:" .. name
+  local head = redis.call("GET", key)
+  local seq, last, bytes, oldest, idTime, kind = string.match(head or "0 0 0 0", "^(%d+) (%d+) (%d+) (%d+) ?(%d*) ?(%a*)")
+  local topic = {
+    name = name,
+    head = key,
+    history = PREFIX .. "h:" .. name,
+    seq = tonumber(seq),
+    time = last,
+    bytes = tonumber(bytes),
+    oldest = oldest,
+    idTime = idTime ~= "" and idTime or "0",
+    isStream = kind == "stream",
+  }
   if not head then
     local newest = redis.call("LINDEX", topic.history, -1)
     if newest then
@@ -118,8 +128,9 @@ local function append(topic, fields)
     recordBirth(topic.name)
   end
   topic.seq = topic.seq + 1
-  local json = '{"seq":' .. int(topic.seq) .. ',"at":' .. int(wallClock) .. "," .. fields .. "}"
-  local entry = runTimeText .. " " .. topic.time .. " " .. json
+  -- Lua hashes every string that it makes, so the message is copied as seldom as can be.
+  local start = '{"seq":' .. int(topic.seq) .. ',"at":' .. int(wallClock) .. ","
+  local entry = runTimeText .. " " .. topic.time .. " " .. start .. fields .. "}"
   local length = redis.call("RPUSH", topic.history, entry)
   if length == 1 then
     topic.bytes, topic.oldest = 0, runTimeText
@@ -127,7 +138,7 @@ local function append(topic, fields)
   local before = topic.bytes
   topic.bytes = topic.bytes + #entry
   trimHistory(topic, length)
-  run.messages[#run.messages + 1] = "[" .. quote(topic.name) .. "," .. topic.time .. "," .. int(#json) .. "," .. json .. "]"
+  run.messages[#run.messages + 1] = "[" .. quote(topic.name) .. "," .. topic.time .. "," .. int(#start + #fields + 1) .. "," .. start .. fields .. "}]"
   run.topics[#run.messages] = topic.name
   topic.time, topic.changed = runTimeText, true
   return topic.bytes - before

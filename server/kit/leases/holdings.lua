@@ -5,7 +5,8 @@
 --
 -- Holding or dropping one twice changes nothing, so a node may repeat either when in doubt.
 --
--- From begin.lua: PREFIX, limits, operations, quote, refuse, run
+-- From script.ts: limits
+-- From begin.lua: PREFIX, operations, quote, refuse, run
 -- From leases.lua: isClearedAway, silenceOf
 
 -- What each kind of holding stands for. A feature's own file adds its kinds.

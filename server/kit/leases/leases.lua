@@ -2,7 +2,8 @@
 --
 -- leases  sorted set: owner -> when it counts as dead
 --
--- From begin.lua: PREFIX, limits, now
+-- From script.ts: limits
+-- From begin.lua: PREFIX, now
 
 local LEASES = PREFIX .. "leases"
 

@@ -5,7 +5,8 @@
 -- stored:<user>  hash: an allowance, in milliseconds, for each order of magnitude of a life. Bytes
 --                that a user leaves in Redis are earned back at the pace at which they expire.
 --
--- From begin.lua: PREFIX, int, limits, meta, now, operations, refuse, wallMicroseconds
+-- From script.ts: limits
+-- From begin.lua: PREFIX, int, meta, now, operations, refuse, wallMicroseconds
 
 local function afterSpending(wholeAt, time, cost)
   return math.max(tonumber(wholeAt) or 0, time) + cost

@@ -3,7 +3,8 @@
 -- messages  [{ topic, fields, identity }]; `identity` is absent if the sender gave no id
 -- token     if given, it must not be revoked: see revocation.lua
 --
--- From begin.lua: full, int, limits, notify, operations, refuseFull, run, wallClock
+-- From script.ts: limits
+-- From begin.lua: full, int, notify, operations, refuseFull, run, wallClock
 -- From allowances.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
 -- From interest.lua: EVERYONE, followersOf
 -- From births.lua: POSITION_TTL

@@ -4,7 +4,8 @@
 -- i:<topic>     sorted set: a digest of sender and id -> the message's time. A missing d: key would
 --               pass for a new id; with this, and the head's idTime, an evicted one is noticed.
 --
--- From begin.lua: PREFIX, int, limits, reportLost, runTime, runTimeText
+-- From script.ts: limits
+-- From begin.lua: PREFIX, int, reportLost, runTime, runTimeText
 -- From topic.lua: entriesBackFrom
 
 -- A little short of the life of a d: key, so that one which has just expired is not missed.

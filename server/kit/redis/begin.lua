@@ -6,6 +6,8 @@
 -- ARGV[1]  JSON: see `Request` in run.ts
 --
 -- Users' JSON arrives as text and is spliced as text: cjson would turn [] into {} and round numbers.
+--
+-- From script.ts: FORMAT
 
 local META = KEYS[1]
 local PREFIX = string.sub(META, 1, -#"meta" - 1)
@@ -14,7 +16,6 @@ local DAY = 24 * 3600 * 1000
 local SHARED_TTL = 35 * DAY
 
 local request = cjson.decode(ARGV[1])
-local limits = request.limits
 local operations = {}
 
 -- What this run tells the nodes, what its caller counts, and how much its answer holds so far.
@@ -26,8 +27,12 @@ local quote = cjson.encode
 -- and a run needs the same few numbers again and again.
 local texts = {}
 local function int(number)
-  local text = texts[number] or string.format("%.0f", number)
-  texts[number] = text
+  local text = texts[number]
+  if not text then
+    -- "%d" is the quicker, but has only 32 bits on some systems.
+    text = string.format(number % 1 == 0 and number * number < 2 ^ 62 and "%d" or "%.0f", number)
+    texts[number] = text
+  end
   return text
 end
 
@@ -47,7 +52,7 @@ local function reportLost(kind)
 end
 
 local stored = redis.call("HMGET", META, "format", "epoch", "count", "mark", "stamp", "clock", "offset", "ownStamp", "sharedUntil", "partitions")
-if stored[1] and tonumber(stored[1]) > request.format then
+if stored[1] and tonumber(stored[1]) > FORMAT then
   return redis.error_reply("FORMAT " .. stored[1])
 end
 
@@ -57,7 +62,7 @@ if held and request.partitions and held ~= request.partitions then
   return redis.error_reply("PARTITIONS " .. held)
 end
 local partitions = held or request.partitions
-local format = (partitions or 1) == 1 and 1 or 2
+local format = (partitions or 1) == 1 and "1" or "2"
 
 -- Redis checks maxmemory only until a script's first write. So ask once, refuse new data if it is
 -- full, and open the way for heartbeats and clean-up with a write that is always allowed.

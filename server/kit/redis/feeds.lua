@@ -77,7 +77,7 @@ end
 local function saveFeeds()
   for owner, feed in pairs(feeds) do
     if feed and feed.changed then
-      redis.call("HSET", INTEREST, FEED .. owner, string.format("%s %.0f %.0f %s", feed.last, feed.ownRun, feed.bytes, feed.segmentStart))
+      redis.call("HSET", INTEREST, FEED .. owner, feed.last .. " " .. int(feed.ownRun) .. " " .. int(feed.bytes) .. " " .. feed.segmentStart)
     end
   end
 end

@@ -2,13 +2,12 @@
 
 import fc from "fast-check";
 import { expect } from "vitest";
-import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 import { range, test } from "../../../e2e/support/server/bed.js";
 import { killIfHung } from "../../../e2e/support/server/hang.js";
 import { argumentsOf, furnish, LIMITS, OWNER } from "../../../e2e/support/server/operations.js";
-import { loadScripts } from "./script.js";
+import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 
-const OPERATIONS = [...loadScripts().whole.operations];
+const OPERATIONS = Object.keys(argumentsOf());
 /** Lua takes "nan" and "inf" for numbers, and Redis's JSON has no half of a surrogate pair. */
 const WRONG = [
   0,

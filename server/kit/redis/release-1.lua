@@ -1,7 +1,8 @@
 -- Lets nodes and workers of release 1 run beside this one. They tell each other everything through
 -- the adapter's stream, in entries that pose as Socket.IO's serverSideEmit.
 --
--- From begin.lua: META, int, limits, meta, now, run, runTimeText
+-- From script.ts: limits
+-- From begin.lua: META, int, meta, now, run, runTimeText
 -- From adapter.lua: STREAM, addToStream
 -- From interest.lua: EVERYONE, feedOf, followersOf
 -- From feeds.lua: addToFeed

@@ -1,12 +1,16 @@
 import { readFileSync } from "node:fs";
 import luaparse from "luaparse";
 import { expect, test } from "vitest";
-import { FILES, PUBLISHING } from "./script.js";
+import { argumentsOf } from "../../../e2e/support/server/operations.js";
+import { loadWorkerConfig } from "../config/load.js";
+import { FILES, loadScripts, PUBLISHING } from "./script.js";
 
 const BUILT_IN =
   /^(redis|cjson|KEYS|ARGV|string|table|math|i?pairs|unpack|select|pcall|type|to(number|string))$/;
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), "utf8");
+
+const operationsOf = (script) => script.match(/(?<=^function operations\.)\w+/gm).sort();
 
 function localsOf({ body }) {
   return body.flatMap((node) => {
@@ -15,24 +19,24 @@ function localsOf({ body }) {
   });
 }
 
-test.for([
-  { script: "whole", files: FILES },
-  { script: "publishing", files: PUBLISHING },
-])("each file of the $script script names just what it takes from those before it", ({ files }) => {
-  const definedIn = new Map();
-  for (const file of files) {
+test("each file names just what it takes from those before it", () => {
+  const definedIn = new Map([
+    ["FORMAT", "script.ts"],
+    ["limits", "script.ts"],
+  ]);
+  for (const file of FILES) {
     const source = read(`../${file}.lua`);
     const tree = luaparse.parse(source, { scope: true });
     const taken = tree.globals
       .filter(({ name }) => !BUILT_IN.test(name))
       .map(({ name }) => `${name} from ${definedIn.get(name)}`);
-    const named = [...source.matchAll(/^-- From ([\w-]+)\.lua: (.*)$/gm)].flatMap(
-      ([, from, names]) => names.split(", ").map((name) => `${name} from ${from}`),
+    const named = [...source.matchAll(/^-- From ([\w.-]+): (.*)$/gm)].flatMap(([, from, names]) =>
+      names.split(", ").map((name) => `${name} from ${from}`),
     );
     expect(named.sort(), `${file}.lua`).toEqual(taken.sort());
     for (const name of localsOf(tree)) {
       expect(definedIn.get(name), `${file}.lua hides ${name}`).toBeUndefined();
-      definedIn.set(name, file.split("/")[1]);
+      definedIn.set(name, `${file.split("/")[1]}.lua`);
     }
   }
 });
@@ -40,7 +44,16 @@ test.for([
 test("the typed table lists the operations that the script has", () => {
   const script = FILES.map((file) => read(`../${file}.lua`)).join();
   const [table] = /interface Operations \{[^]*?\n\}/.exec(read("operations.ts"));
-  expect(table.match(/(?<=^ {2})\w+(?=\()/gm).sort()).toEqual(
-    script.match(/(?<=^function operations\.)\w+/gm).sort(),
-  );
+  expect(table.match(/(?<=^ {2})\w+(?=\()/gm).sort()).toEqual(operationsOf(script));
+  expect(Object.keys(argumentsOf()).sort()).toEqual(operationsOf(script));
+});
+
+test("the publishing script has all that it uses, and no other operation", () => {
+  const { source } = loadScripts(loadWorkerConfig({})).publishing;
+  const { globals } = luaparse.parse(source, { scope: true });
+  expect(globals.filter(({ name }) => !BUILT_IN.test(name))).toEqual([]);
+  expect(operationsOf(source)).toEqual(PUBLISHING.operations.toSorted());
+  const used = source.replace(/^ *--.*/gm, "").match(/(?<=operations\.)\w+/g);
+  expect(new Set(used)).toEqual(new Set(PUBLISHING.operations));
+  expect(source).not.toContain("function sweepInterest");
 });

@@ -5,12 +5,11 @@ import type { Log } from "../telemetry/log.js";
 import type { Client } from "./client.js";
 import { RedisConnection } from "./connection.js";
 import { isRedirection, mismatchIn, refusalIn, unavailable, wrongKindIn } from "./errors.js";
-import { limitsOf } from "./limits.js";
 import { OperationQueue, type Queued } from "./operation-queue.js";
 import { TRAITS, type Operation, type Operations, type Position } from "./operations.js";
 import { Replicas } from "./replicas.js";
 import { evaluate, toJson, type Request } from "./run.js";
-import { FORMAT_VERSION, type Scripts } from "./script.js";
+import type { Scripts } from "./script.js";
 import type { Servers } from "./servers.js";
 import { RedisStreamReader } from "./stream-reader.js";
 import { Witnesses } from "./witnesses.js";
@@ -103,14 +102,7 @@ export class Store extends EventEmitter<StoreEvents> {
       },
     );
     const partitions = anyCount ? undefined : config.REDIS_PARTITIONS;
-    const constants = {
-      format: FORMAT_VERSION,
-      limits: limitsOf(config),
-      partition: index,
-      partitions,
-      owner,
-    };
-    this.#constants = JSON.stringify(constants).slice(0, -1);
+    this.#constants = JSON.stringify({ partition: index, partitions, owner }).slice(0, -1);
   }
 
   /** False while it has no connection, or its slot is moving. */

@@ -26,7 +26,7 @@ export class Stores extends Partitioned<Store> {
       needsChannels: options.owner !== undefined,
       onMisfit: (error) => this.home.emit("fatal", error),
     });
-    const shared = { ...options, config, servers, scripts: loadScripts() };
+    const shared = { ...options, config, servers, scripts: loadScripts(config) };
     const prefixes = prefixesOf(config.APP_NAME, config.REDIS_PARTITIONS);
     const logOf = (partition: number): Log =>
       prefixes.length > 1 ? log.child({ partition }) : log;

@@ -23,6 +23,8 @@ export class Witnesses {
   /** Redis has checked these, and answered from the state `current`. */
   settle(checked: Witness[], current: Witness): void {
     this.#answered = current;
-    this.#heard = this.#heard.filter((witness) => !checked.includes(witness));
+    const isCurrent = ({ epoch, count, time }: Witness): boolean =>
+      epoch === current.epoch && count === current.count && time === current.time;
+    this.#heard = this.#heard.filter((one) => !checked.includes(one) && !isCurrent(one));
   }
 }
