@@ -26,5 +26,4 @@ function operations.relay(fields)
 end
 
 -- Does nothing. Like a read, it is answered once the caller has applied every revocation so far.
-function operations.barrier()
-end
+function operations.barrier() end

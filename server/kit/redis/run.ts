@@ -3,7 +3,7 @@
 import { KitError } from "../../../protocol/kit/errors.js";
 import type { Client } from "./client.js";
 import type { Queued } from "./operation-queue.js";
-import { PUBLISHING, type Scripts } from "./script.js";
+import type { Scripts } from "./script.js";
 import type { Witness } from "./witnesses.js";
 
 /** What the script is sent, besides the operations and what never changes. */
@@ -49,7 +49,7 @@ export async function evaluate(
   json: string,
 ): Promise<Answer> {
   const { publishing, whole } = scripts;
-  const isPublishing = batch.every(({ operation }) => PUBLISHING.operations.includes(operation));
+  const isPublishing = batch.every(({ operation }) => publishing.operations.has(operation));
   const { sha, source } = isPublishing ? publishing : whole;
   const args = [`${prefix}meta`, `${prefix}nothing`, json];
   try {

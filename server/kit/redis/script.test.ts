@@ -3,7 +3,7 @@ import luaparse from "luaparse";
 import { expect, test } from "vitest";
 import { argumentsOf } from "../../../e2e/support/server/operations.js";
 import { loadWorkerConfig } from "../config/load.js";
-import { FILES, loadScripts, PUBLISHING } from "./script.js";
+import { FILES, loadScripts } from "./script.js";
 
 const BUILT_IN =
   /^(redis|cjson|KEYS|ARGV|string|table|math|i?pairs|unpack|select|pcall|type|to(number|string))$/;
@@ -48,12 +48,9 @@ test("the typed table lists the operations that the script has", () => {
   expect(Object.keys(argumentsOf()).sort()).toEqual(operationsOf(script));
 });
 
-test("the publishing script has all that it uses, and no other operation", () => {
-  const { source } = loadScripts(loadWorkerConfig({})).publishing;
+test("the publishing script has all that it uses", () => {
+  const { source, operations } = loadScripts(loadWorkerConfig({})).publishing;
   const { globals } = luaparse.parse(source, { scope: true });
   expect(globals.filter(({ name }) => !BUILT_IN.test(name))).toEqual([]);
-  expect(operationsOf(source)).toEqual(PUBLISHING.operations.toSorted());
-  const used = source.replace(/^ *--.*/gm, "").match(/(?<=operations\.)\w+/g);
-  expect(new Set(used)).toEqual(new Set(PUBLISHING.operations));
-  expect(source).not.toContain("function sweepInterest");
+  expect(new Set(source.match(/(?<=operations\.)\w+(?=\()/g))).toEqual(operations);
 });

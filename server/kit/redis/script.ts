@@ -41,21 +41,16 @@ export const FILES = [
 /** The script finds most of its keys as it runs, which Dragonfly refuses without this. To Redis it is a comment. */
 export const DRAGONFLY_FLAGS = "--!df flags=allow-undeclared-keys";
 
-/**
- * Redis defines a script's functions anew for each run, and that takes longer than a publish does. So
- * a run that only publishes gets a script without the functions that it cannot reach.
- */
-export const PUBLISHING = {
-  files: [...FILES.slice(0, FILES.indexOf("messages/publish") + 1), "redis/finish"],
-  operations: ["publish", "check", "spend"],
-};
-
-/** At the top level of a file. The name has a dot if it is a table's field. */
-const FUNCTION = /^(?:local )?function ([\w.]+)\(.*\n(?:[^]*?^end\n)/gm;
+/** All that a publish needs. Redis defines a script's functions anew for each run, so fewer cost less. */
+export const PUBLISHING = [
+  ...FILES.slice(0, FILES.indexOf("messages/publish") + 1),
+  "redis/finish",
+];
 
 interface Script {
   source: string;
   sha: string;
+  operations: Set<string>;
 }
 
 export type Scripts = Record<"whole" | "publishing", Script>;
@@ -64,25 +59,11 @@ export function loadScripts(config: Config): Scripts {
   // In the text, as sending them with each run would mean decoding them each time.
   const limits = Object.entries(limitsOf(config)).map(([name, value]) => `${name} = ${value}`);
   const head = `${DRAGONFLY_FLAGS}\nlocal FORMAT, limits = ${FORMAT_VERSION}, { ${limits.join(", ")} }\n`;
-  const read = (files: string[]): string =>
-    head + files.map((file) => sourceText(`${file}.lua`)).join("\n");
-  return {
-    whole: toScript(read(FILES)),
-    publishing: toScript(keepOnly(PUBLISHING.operations, read(PUBLISHING.files))),
-  };
+  return { whole: join(head, FILES), publishing: join(head, PUBLISHING) };
 }
 
-/** Drops the other operations, and then every function that nothing names any more. */
-function keepOnly(operations: string[], source: string): string {
-  const words: string[] = source.replace(/^ *--.*/gm, "").match(/\w+/g) ?? [];
-  const isUsed = (name: string): boolean =>
-    name.includes(".")
-      ? operations.some((operation) => name === `operations.${operation}`)
-      : words.indexOf(name) !== words.lastIndexOf(name);
-  const kept = source.replace(FUNCTION, (text, name: string) => (isUsed(name) ? text : ""));
-  return kept === source ? kept : keepOnly(operations, kept);
-}
-
-function toScript(source: string): Script {
-  return { source, sha: createHash("sha1").update(source).digest("hex") };
+function join(head: string, files: string[]): Script {
+  const source = head + files.map((file) => sourceText(`${file}.lua`)).join("\n");
+  const operations = new Set(source.match(/(?<=^function operations\.)\w+/gm));
+  return { source, operations, sha: createHash("sha1").update(source).digest("hex") };
 }
