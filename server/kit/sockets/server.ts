@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import type { Server as HttpServer } from "node:http";
 import { Server } from "socket.io";
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
@@ -53,7 +53,7 @@ export function createSockets(
     cors: corsOf(config),
   });
   // nginx, or another node, reads from a session's id where the session lives.
-  io.engine.generateId = () => `${self.id}.${randomBytes(15).toString("base64url")}`;
+  io.engine.generateId = () => `${self.id}.${randomUUID()}`;
   io.engine.use(gate.pass.bind(gate));
   keepPath(server, config);
   addOwnEvents(deps);
