@@ -13,10 +13,12 @@ type Run = (topics: string[]) => Promise<unknown>;
 
 export const script: Scenario = {
   title: "Redis's time for a publish, beside a bare script with the same commands",
-  stacks: ["kit"],
+  stacks: ["kit", "release2"],
   targets: [
     { figure: "kit / bare, 1 in a run", atMost: 1.8 },
     { figure: "kit / bare, 100 in a run", atMost: 1.4 },
+    { figure: "kit / bare, 1 in a run", of: "release2", atMost: 1 },
+    { figure: "kit / bare, 100 in a run", of: "release2", atMost: 1 },
   ],
   run: (stack) =>
     Rig.use({ stack }, async (rig) => {
