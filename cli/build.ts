@@ -47,7 +47,7 @@ export async function build({ check = false } = {}): Promise<void> {
       embed(scripts, staging);
       // The path that Dockerfiles run, those of apps that were created earlier too.
       fs.mkdirSync(join(staging, "balancer"));
-      fs.writeFileSync(join(staging, "balancer/main.js"), 'import "./balancer/main.js";\n');
+      fs.writeFileSync(join(staging, "balancer/main.js"), 'import "../cli/balancer/main.js";\n');
     }
     install(staging);
     if (sources.includes("cli/main.ts")) fs.chmodSync(join(DIST, "cli/main.js"), 0o755);
