@@ -143,3 +143,20 @@ test.each(["commit", "setAside"])("reaches waits for a version, after a %s", asy
   await world.settle();
   expect(await reached).toBe(1);
 });
+
+test("a load's signal has a deadline, after which it is tried again", async () => {
+  const deadline = new AbortController();
+  const timeout = vi.spyOn(AbortSignal, "timeout").mockReturnValueOnce(deadline.signal);
+  onTestFinished(() => timeout.mockRestore());
+  const hang = ({ signal }) =>
+    new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+  const load = vi.fn().mockImplementationOnce(hang).mockResolvedValue(7);
+  const shown = [];
+  let reader;
+  const subscribe = (given) => ((reader = given), () => {});
+  watchLive(subscribe, { load, reduce: () => 0, onChange: (live) => shown.push(live) });
+  reader.onReady();
+  deadline.abort();
+  await expect.poll(() => shown.at(-1)?.state).toBe(7);
+  expect([shown[0].error.code, timeout.mock.calls[0]]).toEqual(["unavailable", [20_000]]);
+});

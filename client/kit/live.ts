@@ -1,5 +1,6 @@
 import type { KitError } from "../../protocol/kit/errors.js";
 import type { Message, Snapshot, UntypedEvent } from "../../protocol/kit/wire.js";
+import { abortAfter, abortOnAny } from "./abort.js";
 import { isolate } from "./observable.js";
 import type { SubscribeOptions } from "./reader.js";
 import { backoff, isTransient, pause, toKitError } from "./retry.js";
@@ -29,6 +30,8 @@ export interface Live {
 const MAX_BUFFERED = 10_000;
 /** A version that takes longer was probably set aside, and only a load will bring it. */
 const REACH_MS = 5000;
+/** A signal that is passed to `client.request` replaces its deadline, so it has one too. */
+const LOAD_MS = 20_000;
 
 /** Listens, then loads, then applies what came meanwhile: in any other order a change could be missed. */
 export function watchLive<State>(
@@ -102,7 +105,7 @@ export function watchLive<State>(
   async function attempt(signal: AbortSignal, failures: number): Promise<void> {
     if (failures > 0) await pause(backoff(failures - 1, current.error?.retryAfter), signal);
     if (signal.aborted) return;
-    const loaded = await options.load({ signal });
+    const loaded = await options.load({ signal: abortOnAny(signal, abortAfter(LOAD_MS)) });
     if (signal.aborted) return;
     isExact = isSnapshot(loaded);
     if (isSnapshot(loaded)) version = loaded.outboxVersion;
