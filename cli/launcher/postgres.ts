@@ -43,15 +43,19 @@ export class Postgres {
   readonly url: string;
   child!: Child;
   readonly #sockets = fs.mkdtempSync(join(tmpdir(), "postgres-"));
-  readonly #data: string;
+  readonly data: string;
 
   private constructor(
     private readonly program: string,
     dir: string | undefined,
     private readonly args: string[],
   ) {
-    this.#data = dir ?? join(this.#sockets, "data");
+    this.data = dir ?? join(this.#sockets, "data");
     this.url = `postgresql://app@localhost/postgres?host=${encodeURIComponent(this.#sockets)}`;
+  }
+
+  get socket(): string {
+    return join(this.#sockets, ".s.PGSQL.5432");
   }
 
   /** Without `dir`, its data goes when it stops. `args` are more of the server's arguments. */
@@ -61,7 +65,7 @@ export class Postgres {
   }: { dir?: string; args?: string[] } = {}): Promise<Postgres> {
     const postgres = new Postgres(await findPostgres(), dir, args);
     try {
-      if (!fs.existsSync(postgres.#data)) await postgres.#initialise(dir !== undefined);
+      if (!fs.existsSync(postgres.data)) await postgres.#initialise(dir !== undefined);
       await postgres.restart();
     } catch (error) {
       await postgres.stop();
@@ -75,7 +79,7 @@ export class Postgres {
     await this.child?.stop("SIGQUIT");
     const settings = [
       "-D",
-      this.#data,
+      this.data,
       "-k",
       this.#sockets,
       "-c",
@@ -86,7 +90,7 @@ export class Postgres {
       cwd: this.#sockets,
       env: environment(),
     });
-    await this.child.line((line) => line.includes("ready to accept connections"));
+    await this.child.line((line) => /ready to accept (read.only )?connections/.test(line));
     return this.child;
   }
 
@@ -97,7 +101,7 @@ export class Postgres {
 
   /** Under another name first, so that an interrupted run leaves nothing that looks complete. */
   async #initialise(isKept: boolean): Promise<void> {
-    const draft = `${this.#data}.new`;
+    const draft = `${this.data}.new`;
     fs.rmSync(draft, { recursive: true, force: true });
     fs.mkdirSync(draft, { recursive: true });
     if (process.getuid?.() === 0) fs.chownSync(draft, NOBODY, NOBODY);
@@ -123,7 +127,7 @@ export class Postgres {
         );
       },
     );
-    fs.renameSync(draft, this.#data);
+    fs.renameSync(draft, this.data);
   }
 }
 

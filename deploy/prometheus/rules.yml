@@ -71,6 +71,13 @@ groups:
         annotations:
           summary: Requests are refused as unavailable. Redis may be full or away.
 
+      - alert: KitOutboxCannotBeRead
+        expr: kit_outbox_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot relay the outbox. Its log says why."
+
       - alert: KitOutboxIsStuck
         expr: max(kit_outbox_age_seconds) > 30
         for: 1m
@@ -82,7 +89,7 @@ groups:
         expr: max(kit_outbox_set_aside) > 0
         labels: { severity: warning }
         annotations:
-          summary: Rows of kit_outbox broke their schema. Their problem column says how.
+          summary: Rows of kit_outbox cannot be delivered. Their problem column says why.
 
       - alert: KitBalancerIsNotSticky
         expr: sum(rate(kit_forwarded_requests_total[5m])) > 50

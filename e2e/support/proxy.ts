@@ -25,10 +25,11 @@ export class TcpProxy {
 
   private constructor(
     readonly port: number,
-    public targets: number[],
+    /** Ports, or paths of Unix sockets. */
+    public targets: (number | string)[],
   ) {}
 
-  static async start(targets: number[]): Promise<TcpProxy> {
+  static async start(targets: (number | string)[]): Promise<TcpProxy> {
     const proxy = new TcpProxy(await freePort(), targets);
     await once(proxy.#server.listen(proxy.port, LOOPBACK), "listening");
     return proxy;
@@ -78,7 +79,8 @@ export class TcpProxy {
   }
 
   #open(near: Socket): void {
-    const far = connect(this.targets[this.opened++ % this.targets.length] as number, LOOPBACK);
+    const target = this.targets[this.opened++ % this.targets.length] as number | string;
+    const far = typeof target === "string" ? connect(target) : connect(target, LOOPBACK);
     const link: Link = { near, far, lastWords: "", silent: false, deaf: false };
     this.#links.add(link);
     near.on("data", (chunk) => {

@@ -11,7 +11,7 @@ import { EventBus } from "./messages/cluster-events.js";
 import { addMessages } from "./messages/index.js";
 import { createNode } from "./node/node.js";
 import { checkOptions, type KitOptions } from "./options.js";
-import { addOutbox } from "./outbox/run.js";
+import { addOutbox } from "./outbox/index.js";
 import { addPresence } from "./presence/index.js";
 import { createSender } from "./sender.js";
 import { signAppToken } from "./sign-in/app-tokens.js";

@@ -1,8 +1,15 @@
 // Compiled, and never run: each marked line must be refused.
 
+import type pg from "pg";
 import { z } from "zod";
 import type { Client } from "../../../client/kit/index.js";
-import { createKit, defineContract, type Config } from "../../../server/kit/index.js";
+import {
+  createKit,
+  createOutbox,
+  defineContract,
+  type Config,
+  type Outbox,
+} from "../../../server/kit/index.js";
 
 const contract = defineContract({
   events: {},
@@ -29,3 +36,9 @@ createKit({ contract, config, access: {}, calls: { double: () => "2" } });
 await client.call("triple", 1);
 // @ts-expect-error wrong arguments
 await client.call("double", "1");
+
+declare const pool: pg.Pool;
+const outbox = createOutbox({ contract, pool });
+await outbox.transaction(async (tx) => tx satisfies pg.PoolClient);
+outbox satisfies Outbox<typeof contract>;
+createOutbox<typeof contract>({ contract, pool });

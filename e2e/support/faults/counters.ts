@@ -6,10 +6,13 @@ import type { Client, KitError, Snapshot } from "../../../client/kit/index.js";
 import type { Live, LiveState } from "../../../client/kit/live.js";
 import { createOutbox } from "../../../server/kit/index.js";
 import { Cluster } from "../../../testing/cluster.js";
+import { HostedPostgres } from "./hosted-postgres.js";
 import { until } from "./until.js";
 
 const APP = fileURLToPath(new URL("counters-app.js", import.meta.url));
 export const TOPICS = ["counter:a", "counter:b"] as const;
+/** Only faults write to it, so no later message can give away what its readers have missed. */
+export const QUIET = "counter:quiet";
 
 type Fate = "commit" | "rollback" | "die";
 
@@ -40,22 +43,39 @@ export class Counters {
   #lanes: Promise<void>[] = [];
   #state: "running" | "stopping" | "closed" = "running";
   #numbered = 0;
+  /** The calls that may have been lost with a primary. */
+  readonly #mayBeLost = new Set<string>();
+  readonly #pools = new Map<string, pg.Pool>();
 
   private constructor(
     readonly cluster: Cluster,
-    readonly pool: pg.Pool,
+    readonly postgres: HostedPostgres,
   ) {
     this.#writer = cluster.client("writer");
   }
 
-  static async start(nodes: number): Promise<Counters> {
+  /** Straight to the primary, so that no fault of the link touches it. */
+  get pool(): pg.Pool {
+    const { url } = this.postgres.primary;
+    const pool =
+      this.#pools.get(url) ?? new pg.Pool({ connectionString: url }).on("error", () => {});
+    this.#pools.set(url, pool);
+    return pool;
+  }
+
+  /** `urlOf` gives the nodes' way to the database. */
+  static async start(
+    nodes: number,
+    urlOf = async ({ url }: HostedPostgres): Promise<string> => url,
+  ): Promise<Counters> {
+    const postgres = await HostedPostgres.start();
     const cluster = await Cluster.start({
       nodes: 0,
-      postgres: true,
       command: [process.execPath, APP],
-      env: { DRAIN_SECONDS: "3" },
+      env: { DRAIN_SECONDS: "3", DATABASE_URL: await urlOf(postgres) },
     });
-    const pool = new pg.Pool({ connectionString: cluster.env.DATABASE_URL });
+    const counters = new Counters(cluster, postgres);
+    const { pool } = counters;
     await createOutbox({ contract: { events: {} }, pool }).install();
     // With no key, so that a call which committed twice would show.
     await pool.query(`
@@ -65,8 +85,7 @@ export class Counters {
         as $$ begin perform pg_advisory_xact_lock_shared(1); return null; end $$;
       create trigger gate before delete on kit_outbox execute function wait_at_gate()`);
     await Promise.all(Array.from({ length: nodes }, () => cluster.addNode()));
-    const counters = new Counters(cluster, pool);
-    for (const topic of [...TOPICS, ...TOPICS]) counters.#join(topic);
+    for (const topic of [QUIET, QUIET, ...TOPICS, ...TOPICS]) counters.#join(topic);
     counters.#lanes = [
       counters.#comeAndGo(),
       ...[...TOPICS, ...TOPICS].map((topic) => counters.#write(topic)),
@@ -86,6 +105,33 @@ export class Counters {
         if ((error as KitError).code !== "unavailable") throw error;
       }
     }
+  }
+
+  /** Until the returned function is called, what commits may be lost. */
+  expectLosses(): () => void {
+    const safe = new Set(this.acknowledged);
+    return () => {
+      for (let number = 1; number <= this.#numbered; number++) {
+        if (!safe.has(`call-${number}`)) this.#mayBeLost.add(`call-${number}`);
+      }
+    };
+  }
+
+  /** Takes one reader of the quiet topic offline, until the returned function is called. */
+  goOffline(): () => void {
+    const { client } = this.#readers[0] as Reader;
+    client.disconnect();
+    return () => client.connect();
+  }
+
+  /** Waits until the quiet topic's readers that are online equal the database. */
+  async settle(patienceMs?: number): Promise<void> {
+    const count = (await this.#counts()).get(QUIET) ?? 0;
+    const readers = this.#readers.filter(
+      ({ topic, client }) => topic === QUIET && client.state.get().status !== "disconnected",
+    );
+    const isEqual = (): boolean => readers.every(({ shown }) => shown.state === count);
+    await until("the quiet topic's readers equal the database", isEqual, patienceMs);
   }
 
   /** Waits for more acknowledgements, and until every reader has all of those. */
@@ -108,7 +154,7 @@ export class Counters {
     await Promise.all(this.#lanes);
     const counts = await this.#counts();
     await until("every reader equals the database", () =>
-      this.#readers.every(({ topic, shown }) => shown.state === counts.get(topic)),
+      this.#readers.every(({ topic, shown }) => shown.state === (counts.get(topic) ?? 0)),
     );
     const { rows } = await this.pool.query<{ call: string }>(
       "select call from increments where call is not null",
@@ -116,7 +162,7 @@ export class Counters {
     const unmatched = new Set(this.acknowledged);
     const wrong = [
       ...rows.filter(({ call }) => !unmatched.delete(call)).map(({ call }) => call),
-      ...unmatched,
+      ...[...unmatched].filter((call) => !this.#mayBeLost.has(call)),
     ];
     if (wrong.length > 0) throw new Error(`These calls did not count once: ${wrong.join(", ")}.`);
     return { counted: rows.length, readers: this.#readers.length };
@@ -124,8 +170,9 @@ export class Counters {
 
   async close(): Promise<void> {
     this.#state = "closed";
-    await this.pool.end();
+    await Promise.all([...this.#pools.values()].map((pool) => pool.end()));
     await this.cluster.close();
+    await this.postgres.close();
     await Promise.allSettled(this.#lanes);
   }
 

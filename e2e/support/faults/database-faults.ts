@@ -1,11 +1,15 @@
 // What can happen between a call, its commit and a page. Each fault also undoes itself.
 
+import { readdirSync, statSync, truncateSync } from "node:fs";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { LocalNode } from "../../../cli/launcher/node.js";
 import { ask } from "../../../cli/launcher/redis.js";
-import { TOPICS, type Counters } from "./counters.js";
+import { QUIET, TOPICS, type Counters } from "./counters.js";
 import { until } from "./until.js";
 
 const [TOPIC] = TOPICS;
+const PROMISED_MS = 15_000;
 
 /** Kills every node while rows that Redis has are still in the outbox, and runs `meanwhile`. */
 async function killAfterPublish(
@@ -28,6 +32,18 @@ async function killAfterPublish(
   await Promise.all(cluster.nodes.map((node) => cluster.restart(node)));
 }
 
+/** As a back end in another language would. */
+function addBySql({ pool }: Counters, json: string): Promise<unknown> {
+  return pool.query(`insert into increments (topic) values ('${QUIET}');
+    select kit_publish('${QUIET}', 'incremented', '${json}')`);
+}
+
+function relayed({ pool }: Counters, patienceMs?: number): Promise<number> {
+  const waiting = "select from kit_outbox where topic = $1 and problem is null";
+  const isRelayed = async (): Promise<boolean> => !(await pool.query(waiting, [QUIET])).rowCount;
+  return until("the quiet topic is relayed", isRelayed, patienceMs);
+}
+
 export const DATABASE_FAULTS: Record<string, (counters: Counters) => Promise<unknown>> = {
   async "a node is killed after a commit"(counters) {
     const { cluster } = counters;
@@ -46,7 +62,72 @@ export const DATABASE_FAULTS: Record<string, (counters: Counters) => Promise<unk
       await ask(port, "del", "none", ...keys.filter((key) => /^\{app\}:(d|i|call):/.test(key)));
     }),
 
-  "PostgreSQL crashes": ({ cluster }) => cluster.restartPostgres(),
+  "PostgreSQL crashes": ({ postgres }) => postgres.primary.restart(),
+
+  async "a standby that lags is promoted"(counters) {
+    const endLosses = counters.expectLosses();
+    let goOnline!: () => void;
+    await counters.postgres.failOver(async () => {
+      await counters.increment(QUIET, "commit");
+      await counters.settle();
+      goOnline = counters.goOffline();
+    });
+    endLosses();
+    await counters.settle(PROMISED_MS);
+    goOnline();
+    await counters.settle();
+  },
+
+  async "the links to PostgreSQL go silent"(counters) {
+    counters.postgres.proxy.silence();
+    await addBySql(counters, "null");
+    await counters.settle(PROMISED_MS);
+  },
+
+  async "a node freezes"(counters) {
+    const [node] = counters.cluster.nodes as [LocalNode];
+    counters.cluster.freeze(node);
+    try {
+      await addBySql(counters, "null");
+      await relayed(counters, 8000);
+      const open =
+        "select from pg_stat_activity where state like 'idle in%' and xact_start < now() - interval '1 s'";
+      await until("its locks have ended", async () => !(await counters.pool.query(open)).rowCount);
+    } finally {
+      counters.cluster.thaw(node);
+    }
+    await counters.settle();
+  },
+
+  async "a row is bad"(counters) {
+    await addBySql(counters, '"not null"');
+    await counters.settle(PROMISED_MS);
+  },
+
+  async "Redis returns from a truncated file, while all nodes restart"(counters) {
+    const { cluster } = counters;
+    const folder = join(cluster.directory, "redis/appendonlydir");
+    const newest = (): string =>
+      join(
+        folder,
+        readdirSync(folder)
+          .filter((name) => name.includes(".incr."))
+          .at(-1) as string,
+      );
+    await counters.settle();
+    const goOnline = counters.goOffline();
+    const [file, { size }] = [newest(), statSync(newest())];
+    await counters.increment(QUIET, "commit");
+    await relayed(counters);
+    await Promise.all(cluster.nodes.map((node) => cluster.kill(node)));
+    await cluster.stopRedis();
+    // Redis may have begun a new file.
+    truncateSync(newest(), newest() === file ? size : 0);
+    await cluster.restartRedis();
+    await Promise.all(cluster.nodes.map((node) => cluster.restart(node)));
+    goOnline();
+    await counters.settle();
+  },
 
   "Redis is flushed": ({ cluster }) => ask(cluster.redis.port, "flushall"),
 

@@ -25,6 +25,7 @@ const list = (item) => fc.array(item, { maxLength: 2 });
 const around = (limit) => [limit - 1, limit, limit + 1];
 
 const count = oneOf(0, 1, ...around(3), ...around(MAX_BATCH), Number.MAX_SAFE_INTEGER);
+const version = count.map(String);
 const bytes = oneOf(0, 1, ...around(ENTRY_BYTES), ...around(2 * ENTRY_BYTES), 2 ** 22);
 const ms = oneOf(0, 1, 60_000, 2 ** 31);
 const time = oneOf(0, 1, Date.now(), Date.now() * 1000, Number.MAX_SAFE_INTEGER);
@@ -72,7 +73,20 @@ export function argumentsOf(positions = []): Record<Operation, fc.Arbitrary<unkn
       payer,
       fc.option(token, { nil: false }),
     ),
-    publishVersioned: tuple(list(tuple(topic, fields, count.map(String)))),
+    publishVersioned: tuple(
+      list(
+        tuple(
+          topic,
+          fc.option(fields, { nil: false }),
+          version,
+          version,
+          fc.option(version, { nil: false }),
+          flag,
+        ),
+      ),
+    ),
+    auditOutbox: tuple(count),
+    confirmOutbox: tuple(oneOf("0", "a"), oneOf("0", "a"), version, list(oneOf("room:a", "1"))),
     send: tuple(json, fields),
     signal: tuple(topic, json),
     read: tuple(topic, page({ since: position, last: count, follow: flag })),
@@ -139,7 +153,7 @@ export async function furnish(store) {
     ["beat", 0, 0, "0"],
     ["register", newNode("a", OWNER), true],
     ["publish", ["a", "b"].map((id) => ["room:a", FIELDS, id]), "otter"],
-    ["publishVersioned", [["room:a", FIELDS, "1"]]],
+    ["publishVersioned", [["room:a", FIELDS, "1", "0", "1", false]]],
     ["openStream", "room:stream", "a"],
     ["command", newCommand("a"), "otter"],
     ["command", newCommand("b"), "otter"],

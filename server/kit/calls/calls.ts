@@ -77,7 +77,7 @@ export class Calls {
       stop.abort(new KitError("unavailable", "This node has stopped. Repeat the call."));
     stopped.addEventListener("abort", onStop);
     return handlers
-      .run(call, { user, id, signal: stop.signal })
+      .run(call, { user, id, name: call.call, signal: stop.signal })
       .finally(() => stopped.removeEventListener("abort", onStop));
   }
 

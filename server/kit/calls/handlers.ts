@@ -10,6 +10,8 @@ import type { Turns } from "./turns.js";
 
 export interface CallContext {
   user: User;
+  /** The call's name. */
+  name: string;
   /** The same each time that this call is run. It is unique only together with `user.id`. */
   id: string;
   /**

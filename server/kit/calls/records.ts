@@ -131,7 +131,7 @@ function whileRenewed(renew: () => Promise<[string, ...unknown[]]>, run: Run): P
   });
 }
 
-function usedForOther(): KitError {
+export function usedForOther(): KitError {
   const message = "This id was used for another call. Give each call an id of its own.";
   return new KitError("invalid", message, { field: "id" });
 }

@@ -15,8 +15,12 @@ export function isInternal(topic: string): boolean {
   return topic.startsWith(INTERNAL_PREFIX);
 }
 
+export function isReserved(topic: string): boolean {
+  return isInternal(topic) || topic.startsWith(PRESENCE_PREFIX);
+}
+
 export function assertPublishable(topic: string, field: string): void {
-  if (isInternal(topic) || topic.startsWith(PRESENCE_PREFIX)) {
+  if (isReserved(topic)) {
     const message = "Only the kit publishes to topics that begin with kit: or presence:.";
     throw new KitError("forbidden", message, { field });
   }

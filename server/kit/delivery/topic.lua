@@ -144,6 +144,18 @@ local function append(topic, fields)
   return topic.bytes - before
 end
 
+-- Resets every subscriber of a topic. Its history goes, as that can have no hole.
+local function resetTopic(topic)
+  if topic.seq == 0 then
+    recordBirth(topic.name)
+  end
+  redis.call("DEL", topic.history)
+  topic.seq, topic.time, topic.bytes, topic.changed = topic.seq + 2, runTimeText, 0, true
+  -- This follows on from no subscriber's position, so it is sent to none, and sends each to the history.
+  run.messages[#run.messages + 1] = "[" .. quote(topic.name) .. ',0,0,{"seq":' .. int(topic.seq) .. ',"at":' .. int(wallClock) .. "}]"
+  run.topics[#run.messages] = topic.name
+end
+
 -- Publishes one of the kit's own events.
 local function announce(name, event, json, id)
   id = id or runTimeText .. "-" .. #run.messages

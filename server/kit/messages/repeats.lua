@@ -6,7 +6,7 @@
 --
 -- From script.ts: limits
 -- From begin.lua: PREFIX, int, reportLost, runTime, runTimeText
--- From topic.lua: entriesBackFrom
+-- From topic.lua: entriesBackFrom, resetTopic
 
 -- A little short of the life of a d: key, so that one which has just expired is not missed.
 local repeatsFrom = runTime - (limits.duplicateMs - 5000) * 1000
@@ -57,9 +57,8 @@ local function findRepeat(topic, fields, identity)
   reportLost("id")
   local found, isWhole = searchHistory(topic, ids, digest)
   if not found and (stored or not isWhole) then
-    -- Subscribers may be about to get it twice. A skipped seq resets them instead.
-    redis.call("DEL", topic.history)
-    topic.seq, topic.time, topic.changed = topic.seq + 1, runTimeText, true
+    -- Subscribers may be about to get it twice.
+    resetTopic(topic)
   end
   return found or nil
 end

@@ -1,6 +1,6 @@
 // As much of `pg` as the outbox uses, so that the kit need not depend on it.
 
-import { KitError } from "../../../protocol/kit/errors.js";
+import type { EventEmitter } from "node:events";
 
 /** A `pg` client in a transaction, or a pool. */
 export interface Queryable {
@@ -12,7 +12,7 @@ export interface Queryable {
 }
 
 export interface PoolClient extends Queryable {
-  on(event: "error" | "notification", listener: () => void): unknown;
+  on(event: "error", listener: () => void): unknown;
   off(event: "error", listener: () => void): unknown;
   release(destroy?: boolean): void;
 }
@@ -22,42 +22,33 @@ export interface Pool extends Queryable {
   on(event: "error", listener: () => void): unknown;
 }
 
-/** SQLSTATEs of a lost connection, a shutdown, a lack of resources or a conflict; and Node's own. */
-const PASSING = /^(08|57P|53|40|ECONN|ENOENT|EPIPE|ETIMEDOUT|EHOSTUNREACH|EAI_AGAIN)/;
+/** What a pool's `connect` gives. pg's has a second form, which takes a callback. */
+export type ClientOf<P> = P extends { connect(): Promise<infer Client>; connect(done: never): void }
+  ? Client
+  : Queryable;
 
-export async function inTransaction<T>(
-  pool: Pool,
-  work: (tx: Queryable) => Promise<T>,
-  begin = "begin",
-): Promise<T> {
-  const client = await pool.connect();
-  let isBroken = false;
-  // Without a listener, a connection that breaks between two queries would end the process.
-  const onError = (): void => void (isBroken = true);
-  client.on("error", onError);
-  try {
-    await client.query(begin);
-    const result = await work(client);
-    if ((await client.query("commit")).command === "COMMIT") return result;
-    throw new Error("The transaction was rolled back, as a statement in it had failed.");
-  } catch (error) {
-    await client.query("rollback").catch(onError);
-    throw error;
-  } finally {
-    if (!isBroken) client.off("error", onError);
-    client.release(isBroken);
-  }
+interface PgPool extends Pool, Pick<EventEmitter, "listeners"> {
+  constructor: new (options: object) => PgPool;
+  options?: { password?: unknown };
+  on(event: string, listener: object): unknown;
+  end(): Promise<void>;
 }
 
-/** For work that is safe to repeat: turns a passing failure of the database into one that clients retry. */
-export function rethrowPassing(cause: unknown): never {
-  const { code = "", message = "" } = Object(cause) as { code?: string; message?: string };
-  const isPassing =
-    PASSING.test(code) ||
-    /^Connection terminated|not queryable|^timeout exceeded when/.test(message);
-  if (!isPassing || cause instanceof KitError) throw cause;
-  throw new KitError("unavailable", "The database cannot do this just now. Try again.", {
-    retryAfter: 1,
-    cause,
+const SIDE_POOL = { max: 1, min: 0, allowExitOnIdle: true, connectionTimeoutMillis: 4000 };
+
+/** One connection of its own, made as the pool's are, which the app's queries cannot take. */
+export function sidePool(pool: Pool, more = {}): { pool: Pool; close: () => void } {
+  const given = pool as PgPool;
+  if (!given.options) return { pool, close() {} };
+  // pg hides the password from a spread.
+  const { password } = given.options;
+  const side = new given.constructor({ ...given.options, password, ...SIDE_POOL, ...more });
+  side.on("error", () => {});
+  side.on("connect", (client: PoolClient) => {
+    for (const listener of given.listeners("connect")) Reflect.apply(listener, given, [client]);
   });
+  return { pool: side, close: () => void side.end().catch(() => {}) };
 }
+
+/** In SQL: whether schema.sql's second version has been run. */
+export const HAS_SCHEMA_2 = "to_regproc('kit_schema') is not null";

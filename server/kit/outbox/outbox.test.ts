@@ -3,6 +3,7 @@ import { drizzle } from "drizzle-orm/node-postgres";
 import { expect, vi } from "vitest";
 import { z } from "zod";
 import { TcpProxy } from "../../../e2e/support/proxy.js";
+import { contract } from "../../../e2e/support/server/app.js";
 import { range } from "../../../e2e/support/server/bed.js";
 import { test } from "../../../e2e/support/server/database.js";
 import { createOutbox } from "../index.js";
@@ -108,24 +109,84 @@ test.for(["kept", "evicted"])(
   },
 );
 
-test("a bad row is set aside and reported, and blocks nothing", async ({ bed, outbox }) => {
+const resets = (client, topic = ROOM) =>
+  client.batchesOf(topic).filter(({ reset }) => reset).length;
+
+test("a bad row is set aside and reported, resets its topic alone, and blocks nothing", async ({
+  bed,
+  outbox,
+}) => {
   const node = await bed.node({ outbox });
   const logged = vi.spyOn(node.log, "error");
   const otter = await bed.connect("otter", { topic: ROOM });
+  await node.stream("room:stream", async function* () {});
   await outbox.pool.query(`
     select kit_publish('${ROOM}', 'note', '{"text": 7}'), kit_publish('${ROOM}', 'toString', '1'),
-      kit_publish('kit:control', 'any', '1'), kit_publish('${ROOM}', 'note', '{"text": "good"}')`);
+      kit_publish('kit:control', 'any', '1'), kit_publish('room:stream', 'any', '1'), kit_publish('all', 'any', '1')`);
 
-  await expect.poll(() => otter.data(ROOM)).toEqual([{ text: "good" }]);
   await expect
     .poll(async () => (await rowsOf(outbox)).map(({ problem }) => problem))
     .toEqual(
-      [/^data\.text/, /not declared/, /Only the kit/].map((text) => expect.stringMatching(text)),
+      [/^data\.text/, /not declared/, /Only the kit/, /holds a stream/].map((text) =>
+        expect.stringMatching(text),
+      ),
     );
-  expect(logged).toHaveBeenCalledTimes(3);
-  expect((await bed.http("/metrics")).body).toMatch(
-    /kit_outbox_backlog 0[^]*kit_outbox_set_aside 3/,
-  );
+  await expect.poll(() => resets(otter)).toBeGreaterThan(0);
+  await commit(outbox, "good");
+  await expect.poll(() => otter.data(ROOM)).toEqual(["good"]);
+  expect([otter.data("all"), resets(otter, "all")]).toEqual([[1], 0]);
+  expect(logged).toHaveBeenCalledTimes(4);
+  await expect
+    .poll(async () => (await bed.http("/metrics")).body)
+    .toMatch(/kit_outbox_backlog 0[^]*kit_outbox_set_aside 4[^]*kit_outbox_up 1/);
+});
+
+test("a row that is put back is delivered once, under the version that loads include", async ({
+  bed,
+  outbox,
+}) => {
+  await bed.node({ outbox });
+  const otter = await bed.connect("otter", { topic: ROOM });
+  await outbox.pool.query(`select kit_publish('${ROOM}', 'misspelt', '"late"')`);
+  const version = await outbox.versionOf(outbox.pool, ROOM);
+  await expect.poll(() => resets(otter)).toBe(1);
+  await commit(outbox, "next");
+  await expect.poll(() => otter.data(ROOM)).toEqual(["next"]);
+
+  await outbox.pool.query(`
+    update kit_outbox set event = 'any', problem = null where problem is not null;
+    insert into kit_outbox (topic, event, data, version, previous, reset)
+    select topic, event, data, version, previous, reset from kit_outbox where reset`);
+  await commit(outbox, "last");
+  await expect.poll(() => otter.data(ROOM)).toEqual(["next", "late", "last"]);
+  expect([otter.messages(ROOM)[1].version, resets(otter)]).toEqual([version, 1]);
+});
+
+test.for([
+  ["was deleted unsent", "delete from kit_outbox", true],
+  ["an older node set aside", "update kit_outbox set problem = 'Not declared.'", false],
+])("a row that %s resets its topic", async ([, tamper, needsNext], { bed, outbox }) => {
+  await bed.node({ outbox });
+  const otter = await bed.connect("otter", { topic: ROOM });
+  await commit(outbox, 1);
+  await expect.poll(() => otter.data(ROOM)).toEqual([1]);
+  await expect.poll(() => rowsOf(outbox)).toEqual([]);
+  await outbox.transaction(async (tx) => {
+    await outbox.publish(tx, ROOM, "any", 2);
+    await tx.query(`set constraints all immediate; ${tamper}`);
+  });
+  if (needsNext) await commit(outbox, 3);
+  await expect.poll(() => resets(otter)).toBe(1);
+});
+
+test("a job learns the nodes' limit in its transaction", async ({ bed, outbox }) => {
+  await bed.node({ outbox });
+  await expect.poll(async () => (await outbox.pool.query("table kit_state")).rowCount).toBe(1);
+  const job = createOutbox({ contract, pool: outbox.pool });
+  await expect(commit(job, "x".repeat(300_000))).rejects.toMatchObject({
+    code: "too_large",
+    message: expect.stringContaining("262144"),
+  });
 });
 
 test("a partition that is down holds back only its own topics, and shows as a backlog", async ({
@@ -159,16 +220,6 @@ test("a partition that is down holds back only its own topics, and shows as a ba
     .toMatch(/kit_outbox_backlog 1500[^]*kit_outbox_age_seconds (0\.\d*)?[1-9]/);
   proxy.refuses = () => false;
   await expect.poll(() => otter.data(down)).toEqual(range(1500));
-});
-
-test("once commits a call one time, and gives each repeat its result", async ({ outbox }) => {
-  let runs = 0;
-  await expect(outbox.once(call, () => Promise.reject(new Error("No.")))).rejects.toThrow("No.");
-  const results = await Promise.all(
-    range(5).map(() => outbox.once(call, async () => ({ run: ++runs }))),
-  );
-  expect(results).toEqual(range(5).map(() => ({ run: 1 })));
-  expect(await outbox.once({ ...call, user: { id: "heron" } }, async () => ++runs)).toBe(2);
 });
 
 test("a snapshot's state and version are of one moment", async ({ outbox }) => {

@@ -1,17 +1,22 @@
+import { randomBytes } from "node:crypto";
 import type { Contract, EventInput, EventName } from "../../../protocol/kit/contract.js";
+import { KitError } from "../../../protocol/kit/errors.js";
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
 import type { Snapshot } from "../../../protocol/kit/wire.js";
-import { sourceText } from "../config/source-text.js";
 import { checkMessage } from "../messages/publisher.js";
-import { inTransaction, rethrowPassing, type Pool, type Queryable } from "./database.js";
+import { HAS_SCHEMA_2, sidePool, type ClientOf, type Pool, type Queryable } from "./database.js";
+import { databaseAway, hasCode, READ_ONLY, rethrowPassing } from "./errors.js";
+import { install } from "./install.js";
+import { asStep, runOnce, type OnceKey } from "./once.js";
+import { inTransaction } from "./transaction.js";
 
 /** Such as Drizzle's or Kysely's `sql`. */
 type SqlTag<Statement> = (strings: TemplateStringsArray, ...values: string[]) => Statement;
 
 /** Publishing from inside a PostgreSQL transaction. Pass it to `createKit`, whose nodes relay. */
-export interface Outbox<C extends Contract> {
+export interface Outbox<C extends Contract, Tx = Queryable> {
   readonly pool: Pool;
-  /** Makes its tables and `kit_publish`, unless they are there. Several nodes may call it at once. */
+  /** Makes its tables and `kit_publish`, or brings them up to date. Several nodes may call it at once. */
   install(): Promise<void>;
   /**
    * The message leaves if `tx` commits, and only then.
@@ -37,75 +42,101 @@ export interface Outbox<C extends Contract> {
     event: E,
     data: EventInput<C, E>,
   ): S;
-  transaction<T>(work: (tx: Queryable) => Promise<T>): Promise<T>;
-  /** A transaction that commits at most once for a call. A repeat gets the first result, as JSON. */
-  once<T>(
-    call: { user: { id: string }; id: string },
-    work: (tx: Queryable) => Promise<T>,
-  ): Promise<T>;
+  transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>;
+  /** A transaction that commits at most once for a call. A repeat gets the first result. */
+  once<T>(call: OnceKey, work: (tx: Tx) => Promise<T>): Promise<T>;
   /** Reads a state together with the topic's version, so that `useLive` applies each change just once. */
-  snapshot<State>(topic: string, load: (tx: Queryable) => Promise<State>): Promise<Snapshot<State>>;
+  snapshot<State>(topic: string, load: (tx: Tx) => Promise<State>): Promise<Snapshot<State>>;
   /** The version of the topic's newest committed message, as `from` sees it; 0 before the first. */
   versionOf(from: Queryable, topic: string): Promise<number>;
 }
 
-/** How a node tells its outbox the largest message that it allows. It is no part of the package's exports. */
-export const SET_LIMIT = Symbol("set limit");
+/** What an outbox knows of a node that relays it. */
+export interface Relayer {
+  maxBytes: number;
+  /** A message was written, and may be committed soon. */
+  onPublish(): void;
+}
 
-export type NodeOutbox = Outbox<Contract> & { [SET_LIMIT]?: (bytes: number) => void };
+/** How a node makes itself known. It is no part of the package's exports. */
+export const RELAYERS = Symbol("relayers");
+
+export type NodeOutbox = Outbox<Contract> & { [RELAYERS]?: Set<Relayer> };
+
+const CONNECT_MS = 15_000;
+/** transaction.ts pings while this process lives, so this ends only the locks of a frozen node. */
+const IDLE_LIMIT = "; set local idle_in_transaction_session_timeout = '8s'";
 
 /**
  * @example
  * const outbox = createOutbox({ contract, pool: new pg.Pool() });
  * await outbox.install();
  */
-export function createOutbox<C extends Contract>({
-  contract,
-  pool,
-}: {
+export function createOutbox<C extends Contract, P extends Pool = Pool>(options: {
   contract: C;
-  pool: Pool;
-}): Outbox<C> {
+  pool: P;
+}): Outbox<C, ClientOf<P>> {
+  const { contract, pool } = options;
   // An idle connection that breaks would otherwise end the process. The pool replaces it.
   pool.on("error", () => {});
+  const relayers = new Set<Relayer>();
+  const begin = (mode = ""): string => `begin ${mode}${relayers.size > 0 ? IDLE_LIMIT : ""}`;
+  const lookout = sidePool(pool, { query_timeout: 2000 }).pool;
 
-  let limit = MAX_FRAME_BYTES;
+  /** It holds a lock of its own, by which another connection can tell a slow query from a lost one. */
+  function repeatable<T>(
+    work: (tx: Queryable, begun: { hasSchema2: boolean }) => Promise<T>,
+    mode?: string,
+  ): Promise<T> {
+    const key = randomBytes(8).readBigUInt64BE() >> 1n;
+    return inTransaction(pool, work, {
+      begin: `${begin(mode)}; select pg_advisory_xact_lock(${key}), ${HAS_SCHEMA_2} as "hasSchema2"`,
+      connectMs: CONNECT_MS,
+      isLost: () =>
+        lookout.query(`select where pg_try_advisory_xact_lock_shared(${key})`).then(
+          ({ rowCount }) => rowCount === 1,
+          () => false,
+        ),
+    }).catch(rethrowPassing);
+  }
+
   const statement: Outbox<C>["statement"] = (sql, topic, event, data) => {
+    const limit = Math.min(MAX_FRAME_BYTES, ...[...relayers].map(({ maxBytes }) => maxBytes));
     const { json = "null" } = checkMessage(contract, limit, { topic, event, data }).data;
+    for (const relayer of relayers) relayer.onPublish();
     return sql`insert into kit_outbox (topic, event, data, checked) values (${topic}, ${event}, ${json}::text::json, true)`;
   };
 
   const outbox: Outbox<C> = {
     pool,
     statement,
+    install: () => install(pool),
     versionOf: (from, topic) => readVersion(from, topic).catch(rethrowPassing),
-    transaction: (work) => inTransaction(pool, work),
-    install: () => inTransaction(pool, install),
+    transaction: (work) => inTransaction(pool, (tx) => work(tx), { begin: begin() }),
     async publish(tx, topic, event, data) {
-      await tx.query(...statement(numbered, topic, event, data));
+      await tx.query(...statement(numbered, topic, event, data)).catch((error: Error) => {
+        // From the trigger, which knows the nodes' limit where this process does not.
+        if (!hasCode(error, "KIT01")) throw error;
+        throw new KitError("too_large", error.message, { field: "data" });
+      });
     },
-    once: ({ user, id }, work) =>
-      inTransaction(pool, (tx) => runOnce(tx, [user.id, id], work)).catch(rethrowPassing),
+    once: (call, work) =>
+      asStep(call, (step) =>
+        repeatable((tx, { hasSchema2 }) => runOnce(tx, step, hasSchema2, () => work(tx))),
+      ).catch((error: unknown) => {
+        throw hasCode(error, READ_ONLY) ? databaseAway(error) : error;
+      }),
     snapshot: (topic, load) =>
-      inTransaction(
-        pool,
+      repeatable(
         async (tx) => ({ outboxVersion: await readVersion(tx, topic), state: await load(tx) }),
-        "begin isolation level repeatable read read only",
-      ).catch(rethrowPassing),
+        "isolation level repeatable read read only",
+      ),
   };
-  return Object.assign(outbox, { [SET_LIMIT]: (bytes: number) => void (limit = bytes) });
+  return Object.assign(outbox, { [RELAYERS]: relayers }) as never;
 }
 
 function numbered(strings: TemplateStringsArray, ...values: string[]): [string, string[]] {
   return [strings.reduce((text, part, index) => `${text}$${index}${part}`), values];
-}
-
-async function install(tx: Queryable): Promise<void> {
-  await tx.query("select pg_advisory_xact_lock(hashtext('kit_outbox install'))");
-  const { rowCount } = await tx.query(
-    "select from pg_class where relname = 'kit_outbox' and pg_table_is_visible(oid)",
-  );
-  if (rowCount === 0) await tx.query(sourceText("outbox/schema.sql"));
 }
 
 async function readVersion(from: Queryable, topic: string): Promise<number> {
@@ -114,30 +145,4 @@ async function readVersion(from: Queryable, topic: string): Promise<number> {
     [topic],
   );
   return Number(rows[0]?.version ?? 0);
-}
-
-async function runOnce<T>(
-  tx: Queryable,
-  key: string[],
-  work: (tx: Queryable) => Promise<T>,
-): Promise<T> {
-  // This waits for a first try that is still open, and then knows whether it committed.
-  const first = await tx.query(
-    "insert into kit_calls (user_id, id) values ($1, $2) on conflict do nothing",
-    key,
-  );
-  if (first.rowCount === 0) {
-    const { rows } = await tx.query<{ result: string | null }>(
-      "select result::text from kit_calls where user_id = $1 and id = $2",
-      key,
-    );
-    return JSON.parse(rows[0]?.result ?? "null") as T;
-  }
-  const result = await work(tx);
-  if (result === undefined || result === null) return result;
-  await tx.query("update kit_calls set result = $3::text::json where user_id = $1 and id = $2", [
-    ...key,
-    JSON.stringify(result),
-  ]);
-  return result;
 }

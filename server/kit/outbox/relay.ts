@@ -1,63 +1,58 @@
 import type { Contract } from "../../../protocol/kit/contract.js";
 import { KitError } from "../../../protocol/kit/errors.js";
-import { anyJson } from "../../../protocol/kit/requests.js";
+import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
+import { anyJson, name } from "../../../protocol/kit/requests.js";
 import { parseExactly } from "../checks/exact-json.js";
 import { nothingFor } from "../checks/parse.js";
+import { isReserved } from "../delivery/reserved.js";
 import { checkMessage, fieldsOf } from "../messages/publisher.js";
+import type { Needs } from "../node/node.js";
 import type { VersionedMessage } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
-import type { Stores } from "../redis/stores.js";
-import type { Log } from "../telemetry/log.js";
-import type { Metrics } from "../telemetry/metrics.js";
-import { inTransaction, type Pool, type Queryable } from "./database.js";
+import type { Queryable } from "./database.js";
 
 const BATCH_ROWS = 1000;
 const BATCH_BYTES = 1024 * 1024;
 /** How long the topics of a partition that is down are passed over. */
 const HOLD_BACK_MS = 1000;
 
-const BEGIN = [
-  "begin isolation level read committed",
-  // A frozen node would keep the lock for ever. An operation in Redis ends within 5 s.
-  "set local idle_in_transaction_session_timeout = '7s'",
-  // A delete that is lost in a crash only means a repeat, which Redis drops.
-  "set local synchronous_commit = off",
-  // A queue's statistics are always stale, and a backlog must not be sorted for each batch.
-  "set local enable_sort = off",
-  // That makes the plan look so costly that PostgreSQL would compile it, at 100 ms a time.
-  "set local jit = off",
-].join("; ");
+const SELECTIONS = {
+  // Rows are deleted once relayed, so there is no "last id" to skip a late commit.
+  waiting: "problem is null and version is not null and topic <> all($1) order by version",
+  // A node of release 2 sets a row aside and tells nobody.
+  untold: "problem is not null and not reset and topic <> all($1) order by id",
+};
 
-// Rows are deleted once relayed, so there is no "last id" to skip a late commit. The lock only saves
-// work: each batch begins with every topic's oldest row, and Redis drops a version that it has had.
-const NEXT_BATCH = `
-  select id::text, topic, event, data, checked, version::text, previous::text from (
+const selectRows = (which: keyof typeof SELECTIONS, hasSchema2: boolean): string => `
+  select id::text, topic, event, data, checked, problem, reset, version::text, previous::text,
+    (select version::text from kit_topics where topic = batch.topic) as newest
+  from (
     select *, sum(octet_length(data)) over (rows unbounded preceding) - octet_length(data) as bytes_before from (
-      select id, topic, event, data::text, checked, version, previous from kit_outbox
-      where problem is null and version is not null and topic <> all($1)
-        and (select pg_try_advisory_xact_lock('kit_outbox'::regclass::oid::int, 0))
-      order by version limit ${BATCH_ROWS}
+      select id, topic, event, checked, problem, version, previous, ${hasSchema2 ? "reset" : "false as reset"},
+        left(data::text, ${2 * MAX_FRAME_BYTES}) as data
+      from kit_outbox where ${SELECTIONS[which]} limit ${BATCH_ROWS}
     ) as oldest
   ) as batch where bytes_before < ${BATCH_BYTES} order by batch.version`;
 
-interface Row {
-  id: string;
-  topic: string;
-  event: string;
-  data: string;
+interface Row extends Record<"id" | "topic" | "event" | "data", string> {
   checked: boolean;
-  version: string;
-  previous: string;
+  reset: boolean;
+  problem: string | null;
+  version: string | null;
+  previous: string | null;
+  /** Its topic's newest version in the database. */
+  newest: string | null;
+  /** Unset if it has a problem. */
+  fields?: string;
 }
 
-export interface RelayDeps {
-  pool: Pool;
-  contract: Contract;
-  maxBytes: number;
-  stores: Stores;
-  log: Log;
-  metrics: Metrics;
+/** One turn at the outbox, under its lock. */
+export interface Turn {
+  tx: Queryable;
+  hasSchema2: boolean;
 }
+
+export type RelayDeps = Needs<"config" | "contract" | "log" | "metrics" | "stores">;
 
 /** Moves committed rows from the outbox to Redis, in commit order for each topic. */
 export class Relay {
@@ -66,32 +61,41 @@ export class Relay {
 
   constructor(private readonly deps: RelayDeps) {}
 
-  /** Relays one batch, unless another node is at it. Returns whether there was any. */
-  next(): Promise<boolean> {
+  /** Relays one batch. `ahead` means that Redis has a version which the database lacks. */
+  async next(turn: Turn, which: keyof typeof SELECTIONS): Promise<"none" | "some" | "ahead"> {
     if (performance.now() - this.#heldSince > HOLD_BACK_MS) this.#heldBack.clear();
-    return inTransaction(this.deps.pool, (tx) => this.#relay(tx), BEGIN);
-  }
-
-  async #relay(tx: Queryable): Promise<boolean> {
-    const { rows } = await tx.query<Row>(NEXT_BATCH, [[...this.#heldBack]]);
-    const parts = new Map<Store, [Row, VersionedMessage][]>();
+    const query = selectRows(which, turn.hasSchema2);
+    const { rows } = await turn.tx.query<Row>(query, [[...this.#heldBack]]);
+    const parts = new Map<Store, Row[]>();
+    const unreadable: Row[] = [];
     for (const row of rows) {
       try {
-        const store = this.deps.stores.ofTopic(row.topic);
-        const entry: [Row, VersionedMessage] = [row, this.#toMessage(row)];
-        if (!parts.get(store)?.push(entry)) parts.set(store, [entry]);
+        if (row.problem === null) row.fields = this.#fieldsOf(row);
       } catch (error) {
-        await this.#setAside(tx, row, error);
+        row.problem = problemOf(error);
       }
+      const store = this.deps.stores.ofTopic(row.topic);
+      if (isReserved(row.topic) || !name.safeParse(row.topic).success) unreadable.push(row);
+      else if (!parts.get(store)?.push(row)) parts.set(store, [row]);
     }
-    const stored = (await Promise.all([...parts].map((part) => this.#store(tx, ...part)))).flat();
-    if (stored.length > 0)
-      await tx.query("delete from kit_outbox where id = any($1::bigint[])", [stored]);
-    return rows.length > 0;
+    const outcomes = await Promise.all([...parts].map((part) => this.#store(turn, ...part)));
+    const done = [...unreadable, ...outcomes.flatMap((part) => (part === "ahead" ? [] : part))];
+    await this.#setAside(
+      turn,
+      done.filter(({ problem }) => problem !== null),
+    );
+    await this.#delete(
+      turn,
+      done.filter(({ problem }) => problem === null),
+    );
+    if (outcomes.includes("ahead")) return "ahead";
+    return rows.length > 0 ? "some" : "none";
   }
 
-  #toMessage({ topic, event, data, checked, version, previous }: Row): VersionedMessage {
-    const { contract, maxBytes } = this.deps;
+  #fieldsOf({ topic, event, data, checked, version, previous }: Row): string {
+    const { config, contract } = this.deps;
+    if (data.length >= 2 * MAX_FRAME_BYTES)
+      throw new KitError("too_large", "data is far too large.");
     let value = parseExactly(data);
     const schema = Object.hasOwn(contract.events, event) && contract.events[event];
     // The column holds null for undefined too.
@@ -99,37 +103,74 @@ export class Relay {
       value = schema.safeParse(undefined).data === undefined ? undefined : null;
     }
     // What passed its schema in the transaction is not put to it again: this node's may be older.
-    const known = checked ? { events: { [event]: anyJson.optional() } } : contract;
-    const { json } = checkMessage(known, maxBytes, { topic, event, data: value }).data;
+    const known: Contract = checked ? { events: { [event]: anyJson.optional() } } : contract;
+    const request = { topic, event, data: value };
+    const { json } = checkMessage(known, config.MAX_MESSAGE_BYTES, request).data;
     const fields = fieldsOf(`v${version}`, event, json, null);
-    return [topic, `"version":${version},"previousVersion":${previous},${fields}`, version];
+    return `"version":${version},"previousVersion":${previous ?? 0},${fields}`;
   }
 
-  /** Returns the ids of the rows that are now in Redis. */
-  async #store(tx: Queryable, store: Store, part: [Row, VersionedMessage][]): Promise<string[]> {
+  /** Returns the rows that need nothing more of Redis. */
+  async #store({ hasSchema2 }: Turn, store: Store, rows: Row[]): Promise<Row[] | "ahead"> {
+    const messages = rows.map(
+      ({ topic, fields, version, previous, newest, reset }): VersionedMessage => [
+        topic,
+        fields ?? false,
+        version ?? "0",
+        previous ?? "0",
+        hasSchema2 && (newest ?? "0"),
+        reset,
+      ],
+    );
     try {
-      this.deps.metrics.publishes.inc(
-        await store.ask(
-          "publishVersioned",
-          part.map(([, message]) => message),
-        ),
-      );
-      return part.map(([{ id }]) => id);
+      const stored = await store.ask("publishVersioned", messages);
+      if (stored === "ahead") return stored;
+      this.deps.metrics.publishes.inc(stored);
+      return rows;
     } catch (error) {
-      const [refused] = part[Number((error as KitError).field)] ?? [];
-      if (refused) return this.#setAside(tx, refused, error).then(() => []);
+      const refused = rows[Number((error as KitError).field)]?.topic;
+      if (refused !== undefined) {
+        const own = rows.filter(({ topic }) => topic === refused);
+        return own.map((row) => ({ ...row, problem: problemOf(error) }));
+      }
       if (this.#heldBack.size === 0) this.#heldSince = performance.now();
-      for (const [{ topic }] of part) this.#heldBack.add(topic);
+      for (const { topic } of rows) this.#heldBack.add(topic);
       return [];
     }
   }
 
-  async #setAside(tx: Queryable, { id, topic, event }: Row, error: unknown): Promise<void> {
-    const problem = (error instanceof KitError ? error.message : String(error)).replaceAll(
-      "\0",
-      "",
+  /** In the same statement, it records the state of Redis that has them: see audit.ts. */
+  async #delete({ tx, hasSchema2 }: Turn, rows: Row[]): Promise<void> {
+    if (rows.length === 0) return;
+    const ids = rows.map(({ id }) => id);
+    const remove = "delete from kit_outbox where id = any($1::bigint[])";
+    if (!hasSchema2) return void (await tx.query(remove, [ids]));
+    const stores = [...new Set(rows.map(({ topic }) => this.deps.stores.ofTopic(topic)))];
+    await tx.query(
+      `with removed as (${remove})
+       insert into kit_witnesses (owner, partition, witness) select $2, * from unnest($3::int[], $4::text[])`,
+      [
+        ids,
+        this.deps.stores.home.owner,
+        stores.map(({ index }) => index),
+        stores.map(({ witnesses }) => JSON.stringify(witnesses.answered)),
+      ],
     );
-    await tx.query("update kit_outbox set problem = $2 where id = $1", [id, problem]);
-    this.deps.log.error({ row: id, topic, event, problem }, "a row of kit_outbox was set aside");
   }
+
+  async #setAside({ tx, hasSchema2 }: Turn, rows: Row[]): Promise<void> {
+    if (rows.length === 0) return;
+    await tx.query(
+      `update kit_outbox set problem = given.problem ${hasSchema2 ? ", reset = true" : ""}
+       from unnest($1::bigint[], $2::text[]) as given (id, problem) where kit_outbox.id = given.id`,
+      [rows.map(({ id }) => id), rows.map(({ problem }) => problem)],
+    );
+    for (const { id, topic, event, problem } of rows) {
+      this.deps.log.error({ row: id, topic, event, problem }, "a row of kit_outbox was set aside");
+    }
+  }
+}
+
+function problemOf(error: unknown): string {
+  return (error instanceof KitError ? error.message : String(error)).replaceAll("\0", "");
 }

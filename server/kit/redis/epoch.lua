@@ -28,12 +28,17 @@ for _, witness in ipairs(request.witnesses) do
   run.newEpoch = run.newEpoch or not remembers(witness)
 end
 
-if run.newEpoch then
+local function startEpoch()
   -- No two partitions share an epoch, so that one of them can inherit the others' cursors.
   meta.epoch = nextEpoch + (request.partition - nextEpoch) % math.max(1, partitions or 1)
+  run.newEpoch = true
   redis.call("HSET", META, "epoch", int(meta.epoch))
   redis.call("HDEL", META, "inherited")
   redis.call("DEL", LOG)
+end
+
+if run.newEpoch then
+  startEpoch()
 end
 
 -- A change of REDIS_PARTITIONS lists the epochs whose cursors stay good in `inherited`.

@@ -49,7 +49,14 @@ type Payer = string | false;
 type PageSize = { limit: number; bytes: number };
 
 export type NewMessage = [topic: string, fields: string, identity?: string];
-export type VersionedMessage = [topic: string, fields: string, version: string];
+export type VersionedMessage = [
+  topic: string,
+  fields: string | false,
+  version: string,
+  previous: string,
+  newest: string | false,
+  wasSetAside: boolean,
+];
 export type StoredStreamState = "running" | StreamEnd["state"];
 export type TokenKey = [
   user: string,
@@ -67,7 +74,6 @@ export type PageAnswer = [
 
 export interface Operations {
   publish(messages: NewMessage[], payer: Payer, token?: TokenKey | false): number[];
-  publishVersioned(messages: VersionedMessage[]): number;
   send(target: string, fields: string): null;
   signal(topic: string, json: string): null;
   read(
@@ -81,6 +87,10 @@ export interface Operations {
   unfollow(topics: string[]): null;
   relay(fields: string[]): string;
   barrier(): null;
+
+  publishVersioned(messages: VersionedMessage[]): number | "ahead";
+  auditOutbox(limit: number): [era: string, mark: string, recent: string[]];
+  confirmOutbox(auditedEra: string, era: string, mark: string, recent: string[]): null;
 
   openStream(topic: string, producer: string): StoredStreamState | "taken";
   writeStream(

@@ -7,11 +7,12 @@ export interface Witness {
 
 /** What this process has seen of Redis, and Redis must still know. epoch.lua does the checking. */
 export class Witnesses {
-  #answered?: Witness;
+  /** The state of Redis at its last answer. */
+  answered?: Witness;
   #heard: Witness[] = [];
 
   get all(): Witness[] {
-    return this.#answered ? [this.#answered, ...this.#heard] : [...this.#heard];
+    return this.answered ? [this.answered, ...this.#heard] : [...this.#heard];
   }
 
   /** An entry that follows the last one vouches for it. After a break, both must be checked. */
@@ -22,7 +23,7 @@ export class Witnesses {
 
   /** Redis has checked these, and answered from the state `current`. */
   settle(checked: Witness[], current: Witness): void {
-    this.#answered = current;
+    this.answered = current;
     const isCurrent = ({ epoch, count, time }: Witness): boolean =>
       epoch === current.epoch && count === current.count && time === current.time;
     this.#heard = this.#heard.filter((one) => !checked.includes(one) && !isCurrent(one));
