@@ -10,7 +10,7 @@ import { commands } from "./scenarios/commands.js";
 import { churn, hold, idle } from "./scenarios/connections.js";
 import { connect, postGroups, postPrivate, postRoom } from "./scenarios/everyday.js";
 import { kill, loss } from "./scenarios/kills.js";
-import { outbox } from "./scenarios/outbox.js";
+import { commits, outbox } from "./scenarios/outbox.js";
 import { catchUp } from "./scenarios/recovery.js";
 import { busy, ceiling, privateMessages, quiet } from "./scenarios/rooms.js";
 import { scaling } from "./scenarios/scaling.js";
@@ -38,6 +38,7 @@ const SCENARIOS: Record<string, Scenario> = {
   "fan-out": fanOut,
   partitions,
   outbox,
+  commits,
   streams,
   bystander,
   scaling,

@@ -18,6 +18,10 @@ const contract = defineContract({
   calls: {
     read: { args: z.int(), result: z.string() },
     count: { args: z.array(z.object({ id: z.int().optional() })), result: z.int() },
+    commit: {
+      args: z.object({ topic: z.string(), data: z.object({ text: z.string() }) }),
+      result: z.null(),
+    },
     answer: {
       args: z.object({ topic: z.string(), pieces: z.int(), gapMs: z.number() }),
       result: z.null(),
@@ -35,6 +39,8 @@ async function* answer(pieces: number, gapMs: number): AsyncIterable<string> {
 
 const { DATABASE_URL: connectionString } = process.env;
 const pool = connectionString && new (await import("pg")).Pool({ connectionString });
+const outbox = pool ? createOutbox({ contract, pool }) : undefined;
+await outbox?.install();
 
 const yes = (): boolean => true;
 
@@ -43,7 +49,7 @@ await runNode(() => {
   const kit: Kit.Kit<typeof contract> = createKit({
     contract,
     config: loadConfig(),
-    outbox: pool ? createOutbox({ contract, pool }) : undefined,
+    outbox,
     access: { subscribe: yes, publish: yes, signal: yes, call: yes, command: yes, serve: yes },
     accounts: {
       verify: async (id, password) =>
@@ -54,6 +60,10 @@ await runNode(() => {
     calls: {
       read: (length) => "x".repeat(length),
       count: (list) => list.length,
+      async commit({ topic, data }) {
+        await outbox?.transaction((tx) => outbox.publish(tx, topic, "chat", data));
+        return null;
+      },
       answer({ topic, pieces, gapMs }) {
         void kit.stream(topic, () => answer(pieces, gapMs));
         return null;
