@@ -69,7 +69,7 @@ test("a burst beyond the rate limit slows down and keeps its order", async () =>
   expect(receipts.map(({ seq }) => seq)).toEqual(range(45, 1));
 });
 
-test("the outbox is bounded, and closing fails all that waits in it", async () => {
+test("the queue is bounded, and closing fails all that waits in it", async () => {
   const otter = (await startNode()).client("otter");
   const waiting = Promise.allSettled(range(1000, 1).map((n) => otter.publish("a", "number", n)));
   await expect(otter.publish("a", "number", 0)).rejects.toMatchObject({ code: "over_limit" });
@@ -88,11 +88,10 @@ test("a publish that times out says whether it may have been stored", async () =
 });
 
 test("a refusal of one topic does not promise that the others were not stored", async () => {
-  const { cable, connect } = await startNode();
+  const { connect } = await startNode();
   const otter = await connect("otter");
   vi.spyOn(otter.socket, "emitWithAck").mockImplementationOnce(async () => {
-    cable.deafen();
-    otter.socket.io.engine.close();
+    otter.disconnect();
     return { ok: false, error: { code: "over_limit", message: "Full.", field: "0.topic" } };
   });
   const sent = ["a", "b"].map((topic) => otter.publish(topic, "number", 1, { timeout: 0.1 }));
