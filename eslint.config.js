@@ -37,6 +37,7 @@ const LAYERS = [
   "calls",
   "sign-in",
   "outbox",
+  "topics",
 ];
 
 const APPS = SIDES.map((side) => `${side}/app`);

@@ -9,6 +9,7 @@ import type { Welcome } from "../protocol/kit/wire.js";
 import type { Environment } from "../server/kit/config/environment.js";
 import { loadConfig } from "../server/kit/config/load.js";
 import { signToken } from "../server/kit/operator.js";
+import type { Sender } from "../server/kit/sender.js";
 
 type Claims = Omit<Parameters<typeof signToken>[1], "user">;
 
@@ -93,6 +94,11 @@ export class Site {
     });
     if (status !== 200) throw new Error(`The publish got ${status}: ${JSON.stringify(body)}`);
     return body;
+  }
+
+  /** The same with the contract's types, as in `site.backend<AppContract>().publish(…)`. */
+  backend<C extends Contract>(): Pick<Sender<C>, "publish"> {
+    return { publish: (topic, event, data) => this.publish(topic, event, data) };
   }
 
   /** A plain socket.io-client that has been welcomed. It is closed with the site. */

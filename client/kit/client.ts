@@ -1,7 +1,6 @@
 import type { Socket } from "socket.io-client";
 import type {
   AnyEvent,
-  AnySignal,
   CallInput,
   CallName,
   CallResult,
@@ -12,29 +11,45 @@ import type {
   CommandResult,
   Contract,
   EventInput,
-  EventName,
   Profile,
   SignalInput,
-  SignalName,
 } from "../../protocol/kit/contract.js";
 import { KitError } from "../../protocol/kit/errors.js";
+import type {
+  EventNameOn,
+  EventOn,
+  QueryInput,
+  SignalNameOn,
+  SignalOn,
+  StateOf,
+  StateTopic,
+  StreamTopic,
+  TopicName,
+} from "../../protocol/kit/topic-types.js";
 import { presenceTopic } from "../../protocol/kit/topics.js";
 import type { CommandStatus, DirectMessage, Receipt, Signal } from "../../protocol/kit/wire.js";
 import { addressOf } from "./address.js";
 import { sendCall, type CallOptions } from "./calls.js";
+import { CommandRunner, type CommandContext, type Handler } from "./command-runner.js";
 import { sendCommand, type CommandOptions } from "./commands.js";
+import { Connection, type ConnectionState, type ConnectionOptions } from "./connection.js";
 import { createGet, lastMessages, type FirstPage } from "./history.js";
 import { Http, type RequestOptions } from "./http.js";
-import { Connection, type ConnectionState, type ConnectionOptions } from "./connection.js";
-import { watchLive, type Live, type LiveOptions, type LiveState } from "./live.js";
-import { PublishQueue, type PublishOptions } from "./publish-queue.js";
+import {
+  watchLive,
+  type Live,
+  type LiveOptions,
+  type LiveState,
+  type StateOptions,
+} from "./live.js";
+import { isolate, type Observable } from "./observable.js";
 import { presence, type PresenceOptions } from "./presence.js";
+import { PublishQueue, type PublishOptions } from "./publish-queue.js";
 import { startReader, type SubscribeOptions } from "./reader.js";
 import { renewTokens, requestTokens } from "./renewal.js";
-import { CommandRunner, type CommandContext, type Handler } from "./command-runner.js";
-import { isolate, type Observable } from "./observable.js";
 import { followSignIns } from "./sign-in-again.js";
 import { Signals } from "./signals.js";
+import { loadState } from "./state.js";
 import { watchStream, type StreamState } from "./stream.js";
 import { Subscriptions } from "./subscriptions.js";
 import { Tokens, type TokenGetter } from "./tokens.js";
@@ -75,7 +90,7 @@ export interface Client<C extends Contract> {
    * @example
    * const stop = client.subscribe("room:lobby", { last: 50, onMessages: show, onReset: clear });
    */
-  subscribe(topic: string, options: SubscribeOptions<AnyEvent<C>>): () => void;
+  subscribe<T extends TopicName<C>>(topic: T, options: SubscribeOptions<EventOn<C, T>>): () => void;
 
   /**
    * Resolves once the message is stored. Until then it waits, and is resent in order.
@@ -83,8 +98,8 @@ export interface Client<C extends Contract> {
    * @example
    * await client.publish("room:lobby", "chat", { text: "Hello" });
    */
-  publish<E extends EventName<C>>(
-    topic: string,
+  publish<E extends EventNameOn<C, T>, T extends TopicName<C> = TopicName<C>>(
+    topic: T,
     event: E,
     data: EventInput<C, E>,
     options?: PublishOptions,
@@ -127,11 +142,15 @@ export interface Client<C extends Contract> {
    * Loads a state and applies each of the topic's messages to it, with no gap between the two.
    *
    * @example
-   * const { stop } = client.watchLive("board:1", { load, reduce, onChange: show });
+   * const { stop } = client.watchLive("board:1", { reduce, onChange: show });
    */
-  watchLive<State>(
-    topic: string,
-    options: LiveOptions<State, AnyEvent<C>> & { onChange: (live: LiveState<State>) => void },
+  watchLive<T extends StateTopic<C>>(
+    topic: T,
+    options: StateOptions<C, T> & { onChange: (live: LiveState<StateOf<C, T>>) => void },
+  ): Live<QueryInput<C, T>>;
+  watchLive<State, T extends TopicName<C> = TopicName<C>>(
+    topic: T,
+    options: LiveOptions<State, EventOn<C, T>> & { onChange: (live: LiveState<State>) => void },
   ): Live;
 
   /**
@@ -140,10 +159,13 @@ export interface Client<C extends Contract> {
    * @example
    * client.watchStream(`answer:${id}`, { onChange: ({ text, state }) => show(text, state) });
    */
-  watchStream(topic: string, options: { onChange: (stream: StreamState) => void }): () => void;
+  watchStream(
+    topic: StreamTopic<C>,
+    options: { onChange: (stream: StreamState) => void },
+  ): () => void;
 
   /** Follows who is subscribed to a topic, until the returned function is called. */
-  watchPresence(topic: string, options: PresenceOptions<Profile<C>>): () => void;
+  watchPresence(topic: TopicName<C>, options: PresenceOptions<Profile<C>>): () => void;
 
   /**
    * Tells a topic's other subscribers, if it can: a signal is dropped while this client is offline
@@ -152,10 +174,17 @@ export interface Client<C extends Contract> {
    * @example
    * client.signal("board:1", "cursor", { x, y });
    */
-  signal<N extends SignalName<C>>(topic: string, signal: N, data: SignalInput<C, N>): void;
+  signal<N extends SignalNameOn<C, T>, T extends TopicName<C> = TopicName<C>>(
+    topic: T,
+    signal: N,
+    data: SignalInput<C, N>,
+  ): void;
 
   /** Hears a topic's signals, and keeps it subscribed, until the returned function is called. */
-  onSignal(topic: string, listener: (signal: Signal<AnySignal<C>>) => void): () => void;
+  onSignal<T extends TopicName<C>>(
+    topic: T,
+    listener: (signal: Signal<SignalOn<C, T>>) => void,
+  ): () => void;
 
   /** Hears what `kit.send` addresses to this connection, until the returned function is called. */
   onDirect(listener: (message: DirectMessage<AnyEvent<C>>) => void): () => void;
@@ -220,7 +249,15 @@ export function createClient<C extends Contract>(options: ClientOptions): Client
       ) as never,
     serve: (handlers, { concurrency = 1 } = {}) =>
       commandRunner.start(handlers as Record<string, Handler>, concurrency),
-    watchLive: (topic, watcher) => watchLive((reader) => read(topic, reader), watcher as never),
+    watchLive: (topic: string, watcher: unknown) =>
+      watchLive(
+        {
+          topic,
+          subscribe: (reader) => read(topic, reader),
+          loadState: (query, signal) => loadState(http, { topic, query }, signal),
+        },
+        watcher as never,
+      ),
     watchStream: (topic, { onChange }) => watchStream((reader) => read(topic, reader), onChange),
     watchPresence: (topic, watcher) => read(presenceTopic(topic), ...presence(topic, watcher)),
     signal: (topic, signal, data) => signals.send(topic, signal, data),

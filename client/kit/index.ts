@@ -10,7 +10,7 @@ export type { CommandContext } from "./command-runner.js";
 export type { CommandOptions } from "./commands.js";
 export type { ConnectionState, Transport } from "./connection.js";
 export type { RequestOptions } from "./http.js";
-export type { Live, LiveOptions, LiveState } from "./live.js";
+export type { Live, LiveOptions, LiveState, StateOptions } from "./live.js";
 export type { Observable } from "./observable.js";
 export type { Auth } from "./plain-socket.js";
 export type { PresenceOptions, Profiles } from "./presence.js";

@@ -21,7 +21,10 @@ class World {
     this.asLoaded = asLoaded;
     const subscribe = (reader) => ((this.reader = reader), () => (this.reader = undefined));
     const load = () => new Promise((resolve, reject) => this.loads.push({ resolve, reject }));
-    this.live = watchLive(subscribe, { load, reduce, onChange: (live) => this.shown.push(live) });
+    this.live = watchLive(
+      { subscribe },
+      { load, reduce, onChange: (live) => this.shown.push(live) },
+    );
     this.reader.onReady();
   }
 
@@ -154,7 +157,7 @@ test("a load's signal has a deadline, after which it is tried again", async () =
   const shown = [];
   let reader;
   const subscribe = (given) => ((reader = given), () => {});
-  watchLive(subscribe, { load, reduce: () => 0, onChange: (live) => shown.push(live) });
+  watchLive({ subscribe }, { load, reduce: () => 0, onChange: (live) => shown.push(live) });
   reader.onReady();
   deadline.abort();
   await expect.poll(() => shown.at(-1)?.state).toBe(7);

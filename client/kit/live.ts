@@ -1,4 +1,6 @@
-import type { KitError } from "../../protocol/kit/errors.js";
+import type { Contract } from "../../protocol/kit/contract.js";
+import { KitError } from "../../protocol/kit/errors.js";
+import type { EventOn, QueryInput, StateOf } from "../../protocol/kit/topic-types.js";
 import type { Message, Snapshot, UntypedEvent } from "../../protocol/kit/wire.js";
 import { abortAfter, abortOnAny } from "./abort.js";
 import { isolate } from "./observable.js";
@@ -19,7 +21,27 @@ export interface LiveOptions<State, E = UntypedEvent> {
   reduce: (state: State, message: Message<E>) => State;
 }
 
-export interface Live {
+/** For a topic with a `state`, which its own `load` on the server gives. */
+export type StateOptions<C extends Contract, T> = {
+  reduce: (state: StateOf<C, T>, message: Message<EventOn<C, T>>) => StateOf<C, T>;
+  load?: undefined;
+} & (undefined extends QueryInput<C, T>
+  ? { query?: QueryInput<C, T> }
+  : { query: QueryInput<C, T> });
+
+/** What `watchLive` needs of its client. */
+export interface LiveDeps {
+  topic: string;
+  subscribe: (options: SubscribeOptions) => () => void;
+  loadState: (query: unknown, signal: AbortSignal) => Promise<Loaded<unknown>>;
+}
+
+/** Without a version, it may or may not include a message that came meanwhile. */
+export type Loaded<State> = Partial<Snapshot<State>> & { state: State };
+
+export interface Live<Query = unknown> {
+  /** Loads again with another `query`, and shows the last state meanwhile. */
+  setQuery(query: Query): void;
   stop: () => void;
   reload: () => void;
   /** Resolves once the state includes the outbox's message of this version, or will never. */
@@ -35,9 +57,14 @@ const LOAD_MS = 20_000;
 
 /** Listens, then loads, then applies what came meanwhile: in any other order a change could be missed. */
 export function watchLive<State>(
-  subscribe: (options: SubscribeOptions) => () => void,
-  options: LiveOptions<State> & { onChange: (live: LiveState<State>) => void },
+  { topic, subscribe, loadState }: LiveDeps,
+  options: Partial<LiveOptions<State>> &
+    Pick<LiveOptions<State>, "reduce"> & {
+      query?: unknown;
+      onChange: (live: LiveState<State>) => void;
+    },
 ): Live {
+  let { query } = options;
   let current: LiveState<State> = { loading: true };
   /** Of the last change in the state. Only with a snapshot is it exact. */
   let version = 0;
@@ -78,7 +105,8 @@ export function watchLive<State>(
 
   function fail(error: KitError): void {
     end();
-    report({ loading: false, error });
+    // What the user may no longer see leaves the page.
+    report({ loading: false, error, ...(error.code === "forbidden" && { state: undefined }) });
   }
 
   function end(): void {
@@ -105,13 +133,22 @@ export function watchLive<State>(
   async function attempt(signal: AbortSignal, failures: number): Promise<void> {
     if (failures > 0) await pause(backoff(failures - 1, current.error?.retryAfter), signal);
     if (signal.aborted) return;
-    const loaded = await options.load({ signal: abortOnAny(signal, abortAfter(LOAD_MS)) });
+    const loaded = await read(abortOnAny(signal, abortAfter(LOAD_MS)));
     if (signal.aborted) return;
-    isExact = isSnapshot(loaded);
-    if (isSnapshot(loaded)) version = loaded.outboxVersion;
+    isExact = loaded.outboxVersion !== undefined;
+    version = loaded.outboxVersion ?? version;
     const messages = buffer ?? [];
     buffer = undefined;
-    apply(isSnapshot(loaded) ? loaded.state : loaded, messages, failures + 1);
+    apply(loaded.state, messages, failures + 1);
+  }
+
+  async function read(signal: AbortSignal): Promise<Loaded<State>> {
+    if (!options.load) return loadState(query, signal) as Promise<Loaded<State>>;
+    const loaded = await options.load({ signal });
+    if (!isSnapshot(loaded)) return { state: loaded };
+    if ((loaded.topic ?? topic) === topic) return loaded;
+    const message = `The load of "${topic}" gave a snapshot of "${loaded.topic}". Name the same topic in both.`;
+    throw new KitError("invalid", message);
   }
 
   function apply(state: State, messages: Message[], failures = 0): void {
@@ -148,6 +185,11 @@ export function watchLive<State>(
   listen();
   return {
     reload,
+    setQuery(next) {
+      if (JSON.stringify(next) === JSON.stringify(query)) return;
+      query = next;
+      reload();
+    },
     stop() {
       isStopped = true;
       end();

@@ -53,7 +53,7 @@ test("create makes a small app, which runs, tests and upgrades with its clone go
   writeFileSync(
     index,
     read("server/app/index.ts")
-      .replace("access,", 'access, csp: { imgSrc: ["https://images.example"] },')
+      .replace("topics,", 'topics, csp: { imgSrc: ["https://images.example"] },')
       .replace("kit.servePage", `${route} kit.servePage`),
   );
 

@@ -21,6 +21,16 @@ export const contract = defineContract({
     tick: z.object({ node: z.string(), connections: z.int() }),
     count: z.object({ number: z.int() }),
   },
+  topics: {
+    "user:{id}": { events: ["notice"] },
+    "public:{name}": { events: ["notice"] },
+    "room:{name}": { events: ["chat"], signals: ["typing"] },
+    "home:present": {},
+    "home:alerts": { events: ["alert"] },
+    "home:device:{id}": { events: ["report"], history: { size: 100 } },
+    "cluster:ticks": { events: ["tick"], history: { seconds: 60 } },
+    "cluster:count:{id}": { events: ["count"] },
+  },
   commands: {
     echo: { args: anyJson, result: anyJson },
 

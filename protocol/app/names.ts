@@ -17,7 +17,7 @@ export const DEVICES = [
 
 export type Device = (typeof DEVICES)[number];
 
-export function deviceTopic(id: string): string {
+export function deviceTopic(id: string): `home:device:${string}` {
   return `home:device:${id}`;
 }
 

@@ -12,10 +12,27 @@ export interface CallSchemas {
   result: z.ZodType;
 }
 
+export interface TopicSchemas {
+  /** The names of those that may go there. */
+  events?: readonly string[];
+  signals?: readonly string[];
+  /** These topics are for `kit.stream`. */
+  stream?: true;
+  /** For any `{name}` of the pattern. Without one, it is any text that is not empty. */
+  params?: Record<string, z.ZodType>;
+  /** What the topic's `load` gives, and what a page may ask it for. */
+  state?: z.ZodType;
+  query?: z.ZodType;
+  /** In place of HISTORY_SIZE and HISTORY_SECONDS. */
+  history?: { size?: number; seconds?: number };
+}
+
 /** Everything an app sends, declared once. Server and client take their types from it. */
 export interface Contract {
   /** What is published to topics, by event name. */
   events: Record<string, z.ZodType>;
+  /** By pattern, such as `room:{id}`. An app that declares any topic has no others but the built-in ones. */
+  topics?: Record<string, TopicSchemas>;
   /** What a client can ask the server. */
   calls?: Record<string, CallSchemas>;
   /** What one client can be asked to do. */
@@ -30,13 +47,22 @@ export interface Contract {
   selectors?: Record<string, z.ZodType>;
 }
 
+interface KnownNames<C extends Contract> {
+  topics?: {
+    [P in keyof C["topics"]]: {
+      events?: readonly (keyof C["events"])[];
+      signals?: readonly (keyof C["signals"])[];
+    };
+  };
+}
+
 /**
  * Declares an app's events and commands.
  *
  * @example
  * export const contract = defineContract({ events: { notice: z.object({ text: z.string() }) } });
  */
-export function defineContract<const C extends Contract>(contract: C): C {
+export function defineContract<const C extends Contract>(contract: C & NoInfer<KnownNames<C>>): C {
   return contract;
 }
 

@@ -100,6 +100,8 @@ export const presenceQuery = z.object({
   page: z.base64url().optional(),
 });
 
+export const stateRequest = z.object({ topic: name, query: payload });
+
 export const userRequest = z.object({ user: name });
 
 export const removalRequest = z.object({ user: name, topic: name });

@@ -4,12 +4,12 @@ import { KitError } from "./errors.js";
 export const ALL = "all";
 
 /** The topic that reaches every connection of one user. */
-export function userTopic(user: string): string {
+export function userTopic(user: string): `user:${string}` {
   return `user:${user}`;
 }
 
 /** The topic that reaches every connection whose token has this tag. */
-export function tagTopic(key: string, value: string): string {
+export function tagTopic(key: string, value: string): `tag:${string}:${string}` {
   // Otherwise ("a:b", "c") and ("a", "b:c") would be one topic.
   if (key.includes(":")) {
     throw new KitError("invalid", `The tag key ${JSON.stringify(key)} must not contain ":".`);

@@ -24,6 +24,7 @@ export type {
   SignalData,
   SignalInput,
   SignalName,
+  TopicSchemas,
 } from "./contract.js";
 export type { ErrorCode, WireError } from "./errors.js";
 export type { Json } from "./json.js";
@@ -45,3 +46,4 @@ export type {
   StreamEnd,
   UntypedEvent,
 } from "./wire.js";
+export type * from "./topic-types.js";

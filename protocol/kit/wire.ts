@@ -40,6 +40,8 @@ export type Message<E = UntypedEvent> = DirectMessage<E> & {
 export interface Snapshot<State> {
   outboxVersion: number;
   state: State;
+  /** Whose version that is. */
+  topic?: string;
 }
 
 export interface StreamEnd {

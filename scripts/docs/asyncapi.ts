@@ -34,7 +34,7 @@ export const FROM_SERVER: Record<keyof ServerEvents, z.ZodType> = {
 };
 
 /** Written from the server's side: it receives a client's events, and replies by acknowledgement. */
-export function asyncApi(version: string): object {
+export function asyncApi(version: string, topics: object): object {
   const messages: Record<string, object> = {};
   const operations: Record<string, object> = {};
   const add = (id: string, name: string, schema: z.ZodType): object => {
@@ -74,5 +74,6 @@ export function asyncApi(version: string): object {
     servers: { local: { host: "localhost:8080", protocol: "socket.io", pathname: "/socket.io/" } },
     channels: { socket: { address: "/", messages } },
     operations,
+    "x-topics": topics,
   };
 }

@@ -39,7 +39,12 @@ test("they name exactly the routes that a node has, and describe what it really 
   const accounts = { verify: (id) => ({ id }), find: (id) => ({ id }) };
   const node = await bed.node({
     accounts,
-    contract: { ...contract, calls: { count: { args: z.null(), result: z.int() } } },
+    contract: {
+      ...contract,
+      topics: { "room:{id}": { events: ["any"], state: z.int() } },
+      calls: { count: { args: z.null(), result: z.int() } },
+    },
+    topics: { "room:{id}": { subscribe: () => true, load: () => 1 } },
     calls: { count: () => 1 },
     env: { DEMO: "1" },
   });
@@ -60,6 +65,7 @@ test("they name exactly the routes that a node has, and describe what it really 
     ["get /api/users/{id}/connections", ""],
     ["get /api/cluster", ""],
     ["post /api/calls", "", { call: "count" }],
+    ["post /api/state", "", { topic: "room:a" }],
     ["get /api/auth/options", ""],
     ["post /api/auth/login", "", { username: "otter", password: "" }],
     ["post /api/commands", "", { destination: "lamp", command: "echo", wait: 0 }],

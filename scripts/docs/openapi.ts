@@ -42,6 +42,11 @@ export const ROUTES: Record<string, Route> = {
     body: requests.callRequest,
     answers: { 200: shapes.callAnswer },
   },
+  "post /api/state": {
+    summary: "What a topic's load gives (if the contract declares a state)",
+    body: requests.stateRequest,
+    answers: { 200: shapes.state },
+  },
   "post /api/commands": {
     summary: "Send a command, and wait for its final status",
     body: requests.commandRequest,
@@ -135,7 +140,7 @@ function operation(path: string, { summary, auth, query, body, answers, streams 
   };
 }
 
-export function openApi(version: string): object {
+export function openApi(version: string, topics: object): object {
   const paths: Record<string, object> = {};
   for (const [name, route] of Object.entries(ROUTES)) {
     const [method, path] = name.split(" ") as [string, string];
@@ -146,6 +151,7 @@ export function openApi(version: string): object {
     info: { title: "socketio-cluster-kit: HTTP", version },
     servers: [{ url: "http://localhost:8080" }],
     paths,
+    "x-topics": topics,
     components: {
       securitySchemes: {
         bearer: { type: "http", scheme: "bearer", bearerFormat: "JWT" },

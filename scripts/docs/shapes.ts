@@ -126,3 +126,5 @@ export function toJsonSchema(schema: z.ZodType, target: "draft-7" | "draft-2020-
   const { $schema: _, ...rest } = z.toJSONSchema(schema, { io: "input", target });
   return rest;
 }
+
+export const state = z.object({ topic: text, outboxVersion: z.int().optional(), state: payload });

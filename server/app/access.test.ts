@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import type { User } from "../kit/index.js";
-import { access } from "./access.js";
+import { access, topics } from "./access.js";
 
 const USERS: User[] = [
   { id: "otter", roles: [], tags: {} },
@@ -16,31 +16,23 @@ function allowed(rule: (user: User) => unknown) {
 }
 
 test.each([
-  ["public:news", "otter admin alarm guest"],
-  ["room:a", "otter admin"],
-  ["home:alerts", "otter admin"],
-  ["home:present", "otter admin alarm"],
-  ["cluster:ticks", "admin"],
-  ["user:heron", ""],
-  ["tag:plan:pro", ""],
-])("%s may be read by: %s", (topic, who) => {
-  expect(allowed((user) => access.subscribe!(user, topic))).toBe(who);
+  ["public:{name}", "otter admin alarm guest", ""],
+  ["user:{id}", "", "otter admin"],
+  ["room:{name}", "otter admin", "otter admin"],
+  ["home:alerts", "otter admin", "alarm"],
+  ["home:present", "otter admin alarm", ""],
+  ["home:device:{id}", "otter admin", "alarm"],
+  ["cluster:ticks", "admin", ""],
+  ["cluster:count:{id}", "admin", "admin"],
+])("%s may be read by: %s; and published to by: %s", (pattern, readers, publishers) => {
+  const { subscribe, publish } = topics[pattern];
+  expect(allowed((user) => subscribe?.(user, { id: "alarm" }))).toBe(readers);
+  expect(allowed((user) => publish?.(user, { id: "alarm" }))).toBe(publishers);
 });
 
-test.each([
-  ["notice", "user:heron", "otter admin"],
-  ["notice", "all", ""],
-  ["notice", "public:news", ""],
-  ["notice", "room:a", ""],
-  ["chat", "room:a", "otter admin"],
-  ["chat", "user:heron", ""],
-  ["report", "home:device:alarm", "alarm"],
-  ["report", "home:device:thermostat", ""],
-  ["alert", "home:alerts", "alarm"],
-  ["count", "cluster:count:a", "admin"],
-  ["tick", "cluster:ticks", ""],
-])("%s may be published to %s by: %s", (event, topic, who) => {
-  expect(allowed((user) => access.publish!(user, { topic, event } as any))).toBe(who);
+test("a device reports only for itself", () => {
+  const { publish } = topics["home:device:{id}"];
+  expect(allowed((user) => publish(user, { id: "thermostat" }))).toBe("");
 });
 
 test.each([
@@ -49,15 +41,6 @@ test.each([
   ["echo", "alarm", ""],
 ])("%s may be sent to %s by: %s", (command, destination, who) => {
   expect(allowed((user) => access.command!(user, { destination, command } as any))).toBe(who);
-});
-
-test.each([
-  ["room:a", "otter admin"],
-  ["all", ""],
-])("typing may be signalled to %s by: %s", (topic, who) => {
-  expect(allowed((user) => access.signal!(user, { topic, signal: "typing", data: null }))).toBe(
-    who,
-  );
 });
 
 test("only devices serve commands", () => {

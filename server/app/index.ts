@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
 import { contract, type AppContract } from "../../protocol/app/contract.js";
-import { AT_HOME, TICKS, type Site } from "../../protocol/app/names.js";
+import type { Site } from "../../protocol/app/names.js";
 import { createKit, type Config, type Kit } from "../kit/index.js";
-import { access } from "./access.js";
+import { access, topics } from "./access.js";
 import { DEMO_PASSWORD, DEMO_PEOPLE, demoAccounts } from "./accounts.js";
 import { allowCrashes } from "./crash.js";
 import { publishTicks } from "./ticks.js";
@@ -14,9 +14,9 @@ export function createApp(config: Config): Kit<AppContract> {
   const kit = createKit({
     contract,
     config,
+    topics,
     access,
     accounts: config.DEMO ? demoAccounts() : undefined,
-    presence: (topic) => topic.startsWith("room:") || topic === AT_HOME || topic === TICKS,
     profile: (user) => ({ name: user.name ?? user.id }),
   });
 

@@ -1,5 +1,6 @@
 import type { Express, RequestHandler } from "express";
 import type { Contract, Profile } from "../../protocol/kit/contract.js";
+import type { StreamTopic, TopicName } from "../../protocol/kit/topic-types.js";
 import type { ConnectionInfo, NodeInfo, PresencePage, StreamEnd } from "../../protocol/kit/wire.js";
 import type { Account } from "./identity/user.js";
 import type { ClusterEvents } from "./messages/cluster-events.js";
@@ -25,9 +26,9 @@ export interface Kit<C extends Contract> extends Sender<C> {
    * @example
    * void kit.stream(`answer:${id}`, ({ signal }) => model.textStream(prompt, signal));
    */
-  stream(topic: string, produce: Producer): Promise<StreamEnd["state"]>;
+  stream(topic: StreamTopic<C>, produce: Producer): Promise<StreamEnd["state"]>;
   /** Ends a stream on whichever node, and aborts its `signal`. False if it was not running. */
-  cancelStream(topic: string): Promise<boolean>;
+  cancelStream(topic: StreamTopic<C>): Promise<boolean>;
   /**
    * Makes a drain wait for background work, within `DRAIN_SECONDS`. A failure is logged.
    *
@@ -46,7 +47,7 @@ export interface Kit<C extends Contract> extends Sender<C> {
   /** Serves a built single-page app. Call it after your routes. */
   servePage(directory: string): void;
   presence(
-    topic: string,
+    topic: TopicName<C>,
     options?: { limit?: number; page?: string },
   ): Promise<PresencePage<Profile<C>>>;
   connections(user: string): Promise<ConnectionInfo[]>;
@@ -68,7 +69,16 @@ export interface Kit<C extends Contract> extends Sender<C> {
    * Removes the user's connections from a topic. Change the access rules first, or they can return.
    * With a tag's topic, the tokens issued so far lose that tag.
    */
-  unsubscribe(user: string, topic: string): Promise<void>;
+  unsubscribe(user: string, topic: TopicName<C>): Promise<void>;
+  /**
+   * Asks the rules again about all that the user is subscribed to, on every node. Once it resolves,
+   * nothing published later reaches them on a topic that the rules now refuse.
+   *
+   * @example
+   * await removeMember(org, user);
+   * await kit.recheck(user);
+   */
+  recheck(user: string): Promise<void>;
   /** Resolves when the node is ready, or after 3 seconds if Redis is away: it keeps trying. */
   listen(): Promise<void>;
   /** Moves the clients off within `DRAIN_SECONDS`, then closes the server and the links to Redis. */

@@ -8,6 +8,7 @@ import type {
   EventInput,
   EventName,
 } from "../../protocol/kit/contract.js";
+import type { EventNameOn, TopicName } from "../../protocol/kit/topic-types.js";
 import type { CommandStatus, Receipt } from "../../protocol/kit/wire.js";
 import type { Commands } from "./commands/commands.js";
 import type { Watchers } from "./commands/watchers.js";
@@ -31,8 +32,8 @@ export interface Sender<C extends Contract> {
    * @example
    * await kit.publish(userTopic("otter"), "notice", { text: "Order received" });
    */
-  publish<E extends EventName<C>>(
-    topic: string,
+  publish<E extends EventNameOn<C, T>, T extends TopicName<C> = TopicName<C>>(
+    topic: T,
     event: E,
     data: EventInput<C, E>,
     options?: { id?: string },

@@ -1,10 +1,10 @@
 import { useState, type ReactNode, type SubmitEvent } from "react";
 import { usePresence, useTopic } from "../hooks.js";
 import { Avatar } from "../parts/Avatar.js";
-import { readForm } from "../parts/form.js";
 import { People } from "../parts/People.js";
 import { Problem } from "../parts/Problem.js";
 import { Time } from "../parts/Time.js";
+import { readForm } from "../parts/form.js";
 import { useTyping } from "./useTyping.js";
 
 /** A message without a receipt: still on its way, or failed. */
@@ -15,7 +15,7 @@ interface Unsent {
 }
 
 export function Room({ name }: { name: string }): ReactNode {
-  const topic = `room:${name}`;
+  const topic = `room:${name}` as const;
   const typing = useTyping(topic);
   // After a reset the hook drops its messages and loads the last 50 again.
   const { messages, loading, error, resets, publish } = useTopic(topic, {
@@ -26,7 +26,6 @@ export function Room({ name }: { name: string }): ReactNode {
   // A profile goes with its member, so the author of an old message may have none.
   const nameOf = (user: string): string => profiles[user]?.name ?? user;
   const [unsent, setUnsent] = useState<Unsent[]>([]);
-  const chat = messages.filter((message) => message.event === "chat");
 
   function submit(event: SubmitEvent<HTMLFormElement>): void {
     const text = readForm(event)("text").trim();
@@ -50,11 +49,11 @@ export function Room({ name }: { name: string }): ReactNode {
       <Problem error={error} />
       {resets > 0 && <p className="banner">Some messages were lost, so this room was reloaded.</p>}
       <div className="scroll messages" role="log" aria-label="Messages" tabIndex={0}>
-        {chat.length + unsent.length === 0 && !error && (
+        {messages.length + unsent.length === 0 && !error && (
           <p className="empty">{loading ? "Loading…" : "No messages yet. Say hello."}</p>
         )}
         <ol>
-          {chat.map(({ seq, from, at, data }) => (
+          {messages.map(({ seq, from, at, data }) => (
             <li key={seq}>
               <Avatar user={from ?? "server"} />
               <b>{from === null ? "server" : nameOf(from)}</b> <Time at={at} />

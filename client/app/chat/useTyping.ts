@@ -11,7 +11,7 @@ interface Typing {
 }
 
 /** Who is typing in a room. A lost hint does no harm and a late one would be wrong: it is a signal. */
-export function useTyping(topic: string): Typing {
+export function useTyping(topic: `room:${string}`): Typing {
   const [hints, setHints] = useState<{ user: string }[]>([]);
   const announcedAt = useRef(0);
   const send = useSignal(topic, "typing", (_data, { from }) => {

@@ -11,7 +11,7 @@ const REFRESH_MS = 2000;
 export function ClusterPage({ canCrash }: { canCrash: boolean }): ReactNode {
   const { nodes, error } = useNodes();
   const topic = useTopic(TICKS, { keep: 1000 });
-  const ticks = topic.messages.filter((message) => message.event === "tick");
+  const ticks = topic.messages;
 
   return (
     <>

@@ -11,7 +11,7 @@ export function CrashTest(): ReactNode {
   const client = useClient();
   const connection = useConnection();
   const [run, error] = useAction();
-  const [topic] = useState(() => `cluster:count:${Math.random().toString(36).slice(2)}`);
+  const [topic] = useState(() => `cluster:count:${Math.random().toString(36).slice(2)}` as const);
   const [paused, setPaused] = useState(false);
   const [crashed, setCrashed] = useState<string>();
   const [sent, setSent] = useState(0);
@@ -21,9 +21,7 @@ export function CrashTest(): ReactNode {
 
   const { loading, publish } = useTopic(topic, {
     keep: 0,
-    onMessage(message) {
-      if (message.event === "count") setTally((before) => count(before, message.data.number));
-    },
+    onMessage: ({ data }) => setTally((before) => count(before, data.number)),
   });
 
   const sendNext = useEffectEvent(() => {

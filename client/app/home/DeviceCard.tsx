@@ -30,7 +30,7 @@ export function DeviceCard({ device, online }: { device: Device; online?: boolea
   const [status, setStatus] = useState<CommandStatus>();
   const [percent, setPercent] = useState<number>();
 
-  const reports = topic.messages.flatMap(({ event, data }) => (event === "report" ? [data] : []));
+  const reports = topic.messages.map(({ data }) => data);
   const now = reports.at(-1);
   const sensor = SENSORS[kind];
   const options = { onStatus: setStatus };

@@ -35,7 +35,7 @@ export function HomePage(): ReactNode {
 
 function Alerts(): ReactNode {
   const { messages, loading, error } = useTopic(ALERTS, { last: 5, keep: 5 });
-  const alerts = messages.filter((message) => message.event === "alert").reverse();
+  const alerts = messages.toReversed();
 
   return (
     <section className="card stack" aria-labelledby="alerts">

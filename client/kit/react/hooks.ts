@@ -1,22 +1,25 @@
 import { createContext, createElement, useContext, useEffect } from "react";
 import type { ReactNode } from "react";
+import type { AnyEvent, Contract, SignalInput } from "../../../protocol/kit/contract.js";
 import type {
-  AnyEvent,
-  Contract,
-  SignalInput,
-  SignalName,
-} from "../../../protocol/kit/contract.js";
+  EventOn,
+  SignalNameOn,
+  StateOf,
+  StateTopic,
+  StreamTopic,
+  TopicName,
+} from "../../../protocol/kit/topic-types.js";
 import type { DirectMessage } from "../../../protocol/kit/wire.js";
 import type { Client } from "../client.js";
 import type { ConnectionState } from "../connection.js";
+import type { LiveOptions, StateOptions } from "../live.js";
 import type { Session, SessionState } from "../session.js";
-import type { LiveOptions } from "../live.js";
 import type { StreamState } from "../stream.js";
 import { useLatest } from "./latest.js";
 import { useClientLive, type LiveResult } from "./live.js";
 import { useObservable } from "./observable.js";
 import { useClientPresence, type Presence } from "./presence.js";
-import { useClientSignal, type SignalListener } from "./signal.js";
+import { useClientSignal, type SignalListener, type Signalling } from "./signal.js";
 import { useClientStream } from "./stream.js";
 import { useClientTopic, type Topic, type TopicOptions } from "./topic.js";
 
@@ -31,23 +34,29 @@ export interface Hooks<C extends Contract> {
    * @example
    * const { messages, publish } = useTopic("room:lobby", { last: 50 });
    */
-  useTopic: (topic: string, options?: TopicOptions<C>) => Topic<C>;
+  useTopic: <T extends TopicName<C>>(topic: T, options?: TopicOptions<C, T>) => Topic<C, T>;
   /**
    * A state that is loaded, and then kept up to date by a topic's messages.
    *
    * @example
-   * const { state, loading, error } = useLive("board:1", { load, reduce });
+   * const { state, loading, error } = useLive("board:1", { reduce });
    */
-  useLive: <State>(topic: string, options: LiveOptions<State, AnyEvent<C>>) => LiveResult<State>;
+  useLive: {
+    <T extends StateTopic<C>>(topic: T, options: StateOptions<C, T>): LiveResult<StateOf<C, T>>;
+    <State, T extends TopicName<C> = TopicName<C>>(
+      topic: T,
+      options: LiveOptions<State, EventOn<C, T>>,
+    ): LiveResult<State>;
+  };
   /**
    * The text of `kit.stream`, from its first piece.
    *
    * @example
    * const { text, state } = useStream(`answer:${id}`);
    */
-  useStream: (topic: string) => StreamState;
+  useStream: (topic: StreamTopic<C>) => StreamState;
   /** Who is subscribed to a topic. Watching does not make this user a member. */
-  usePresence: (topic: string) => Presence<C>;
+  usePresence: (topic: TopicName<C>) => Presence<C>;
   /**
    * Hears one of a topic's signals, and gives a function that sends it: at most 20 times a second,
    * and always ending with the last value. The function changes only with the topic or the name.
@@ -55,8 +64,8 @@ export interface Hooks<C extends Contract> {
    * @example
    * const send = useSignal("board:1", "cursor", (point, { connection }) => draw(connection, point));
    */
-  useSignal: <N extends SignalName<C>>(
-    topic: string,
+  useSignal: <N extends SignalNameOn<C, T>, T extends TopicName<C> = TopicName<C>>(
+    topic: T,
     name: N,
     listener?: SignalListener<C, N>,
   ) => (data: SignalInput<C, N>) => void;
@@ -100,17 +109,17 @@ export function createHooks<C extends Contract>(): Hooks<C> {
     useEffect(() => client.onDirect((message) => latest()?.(message)), [client, latest]);
   }
 
-  return {
-    ClientProvider,
-    useClient,
-    useDirect,
-    useConnection: () => useObservable(useClient().state),
-    useTopic: (topic, options) => useClientTopic(useClient(), topic, options),
-    useSignal: (topic, name, listener) => useClientSignal(useClient(), topic, name, listener),
-    useLive: (topic, options) => useClientLive(useClient(), topic, options),
-    useStream: (topic) => useClientStream(useClient(), topic),
-    usePresence: (topic) => useClientPresence(useClient(), topic),
+  // The server checks all data against the contract, which is what makes these casts true.
+  const useUntyped = useClient as unknown as () => Client<Contract> & Client<Signalling>;
+  const untyped: Record<string, (topic: string, ...more: never[]) => unknown> = {
+    useTopic: (topic, options) => useClientTopic(useUntyped(), topic, options),
+    useSignal: (topic, name, listener) => useClientSignal(useUntyped(), topic, name, listener),
+    useLive: (topic, options) => useClientLive(useUntyped(), topic, options),
+    useStream: (topic) => useClientStream(useUntyped(), topic),
+    usePresence: (topic) => useClientPresence(useUntyped(), topic),
   };
+  const useConnection = (): ConnectionState => useObservable(useClient().state);
+  return { ...untyped, ClientProvider, useClient, useDirect, useConnection } as Hooks<C>;
 }
 
 /** Who is signed in. It needs no provider. */

@@ -1,36 +1,41 @@
 import { useEffect, useInsertionEffect, useMemo } from "react";
-import type { AnyEvent, Contract } from "../../../protocol/kit/contract.js";
+import type { Contract } from "../../../protocol/kit/contract.js";
 import type { Client } from "../client.js";
 import type { Live, LiveOptions, LiveState } from "../live.js";
 import { createObservable, type Observable } from "../observable.js";
 import { useObservable } from "./observable.js";
 
-export type LiveResult<State> = LiveState<State> & Omit<Live, "stop">;
+export type LiveResult<State> = LiveState<State> & Pick<Live, "reload" | "reaches">;
+
+type Options = Pick<LiveOptions<unknown>, "reduce"> &
+  Partial<LiveOptions<unknown>> & { query?: unknown };
 
 /** One component's state of one topic. It outlives the effects, which hiding stops and restarts. */
-interface View<State, E> extends Omit<Live, "stop"> {
-  current: Observable<LiveState<State>>;
-  setOptions: (options: LiveOptions<State, E>) => void;
+interface View extends Omit<Live, "stop"> {
+  current: Observable<LiveState<unknown>>;
+  setOptions: (options: Options) => void;
   start: () => () => void;
 }
 
-function createView<C extends Contract, State>(
-  client: Client<C>,
-  topic: string,
-): View<State, AnyEvent<C>> {
-  const current = createObservable<LiveState<State>>({ loading: true });
-  let options: LiveOptions<State, AnyEvent<C>>;
+function createView(client: Client<Contract>, topic: string): View {
+  const current = createObservable<LiveState<unknown>>({ loading: true });
+  let options: Options;
   let live: Live | undefined;
   return {
     current,
     setOptions: (next) => void (options = next),
+    setQuery: (query) => live?.setQuery(query),
     reload: () => live?.reload(),
     reaches: async (version) => live?.reaches(version),
     start() {
       if (!current.get().loading) current.set({ state: current.get().state, loading: true });
-      live = client.watchLive<State>(topic, {
-        load: (context) => options.load(context),
+      const latest: Options = {
+        query: options.query,
+        load: options.load && ((context) => options.load?.(context) as Promise<unknown>),
         reduce: (state, message) => options.reduce(state, message),
+      };
+      live = client.watchLive(topic, {
+        ...(latest as LiveOptions<unknown>),
         onChange: (next) => current.set({ state: current.get().state, ...next }),
       });
       return live.stop;
@@ -38,14 +43,15 @@ function createView<C extends Contract, State>(
   };
 }
 
-export function useClientLive<C extends Contract, State>(
-  client: Client<C>,
+export function useClientLive(
+  client: Client<Contract>,
   topic: string,
-  options: LiveOptions<State, AnyEvent<C>>,
-): LiveResult<State> {
+  options: Options,
+): LiveResult<unknown> {
   // A view for each topic, so that no render shows one topic's state as another's.
-  const view = useMemo(() => createView<C, State>(client, topic), [client, topic]);
+  const view = useMemo(() => createView(client, topic), [client, topic]);
   useInsertionEffect(() => view.setOptions(options));
   useEffect(() => view.start(), [view]);
+  useEffect(() => view.setQuery(options.query));
   return { ...useObservable(view.current), reload: view.reload, reaches: view.reaches };
 }

@@ -14,15 +14,16 @@ export interface Presence<C extends Contract> {
   error?: KitError;
 }
 
-export function useClientPresence<C extends Contract>(
-  client: Client<C>,
-  topic: string,
-): Presence<C> {
+export function useClientPresence(client: Client<Contract>, topic: string): Presence<Contract> {
   const view = useMemo(
     () => ({
       client,
       topic,
-      state: createObservable<Presence<C>>({ members: [], profiles: toProfiles(), loading: true }),
+      state: createObservable<Presence<Contract>>({
+        members: [],
+        profiles: toProfiles(),
+        loading: true,
+      }),
     }),
     [client, topic],
   );

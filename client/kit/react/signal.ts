@@ -1,10 +1,5 @@
 import { useEffect, useMemo } from "react";
-import type {
-  Contract,
-  SignalData,
-  SignalInput,
-  SignalName,
-} from "../../../protocol/kit/contract.js";
+import type { Contract, SignalData, SignalName } from "../../../protocol/kit/contract.js";
 import type { SignalSender } from "../../../protocol/kit/wire.js";
 import type { Client } from "../client.js";
 import { useLatest } from "./latest.js";
@@ -17,21 +12,23 @@ export type SignalListener<C extends Contract, N extends SignalName<C>> = (
   sender: SignalSender,
 ) => void;
 
-export function useClientSignal<C extends Contract, N extends SignalName<C>>(
-  client: Client<C>,
+export type Signalling = Contract & Required<Pick<Contract, "signals">>;
+
+export function useClientSignal(
+  client: Client<Signalling>,
   topic: string,
-  name: N,
-  listener?: SignalListener<C, N>,
-): (data: SignalInput<C, N>) => void {
+  name: string,
+  listener?: SignalListener<Signalling, string>,
+): (data: unknown) => void {
   const { send, flush } = useMemo(
-    () => coalesce((data: SignalInput<C, N>) => client.signal(topic, name, data)),
+    () => coalesce((data: unknown) => client.signal(topic, name, data)),
     [client, topic, name],
   );
   // `send` changes with the client, the topic or the name.
   const latest = useLatest(listener, send);
   useEffect(() => {
     const stop = client.onSignal(topic, ({ signal, data, from, connection }) => {
-      if (signal === name) latest()?.(data as SignalData<C, N>, { from, connection });
+      if (signal === name) latest()?.(data, { from, connection });
     });
     return () => {
       // While the topic is still subscribed, or the last value would be dropped.

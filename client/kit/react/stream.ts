@@ -5,7 +5,7 @@ import { createObservable } from "../observable.js";
 import { WAITING, type StreamState } from "../stream.js";
 import { useObservable } from "./observable.js";
 
-export function useClientStream<C extends Contract>(client: Client<C>, topic: string): StreamState {
+export function useClientStream(client: Client<Contract>, topic: string): StreamState {
   const view = useMemo(
     () => ({ client, topic, state: createObservable(WAITING) }),
     [client, topic],

@@ -1,13 +1,14 @@
 import { useCallback, useEffect, useInsertionEffect, useMemo } from "react";
-import type { AnyEvent, Contract, EventInput, EventName } from "../../../protocol/kit/contract.js";
+import type { Contract, EventInput } from "../../../protocol/kit/contract.js";
 import type { KitError } from "../../../protocol/kit/errors.js";
+import type { EventNameOn, EventOn, TopicName } from "../../../protocol/kit/topic-types.js";
 import type { Message, Receipt } from "../../../protocol/kit/wire.js";
 import type { Client } from "../client.js";
-import type { PublishOptions } from "../publish-queue.js";
 import { createObservable, isolate, type Observable } from "../observable.js";
+import type { PublishOptions } from "../publish-queue.js";
 import { useObservable } from "./observable.js";
 
-export interface TopicOptions<C extends Contract> {
+export interface TopicOptions<C extends Contract, T = TopicName<C>> {
   /** Begin with up to this many earlier messages, and load them again after a reset. */
   last?: number;
   /**
@@ -18,15 +19,15 @@ export interface TopicOptions<C extends Contract> {
   /** How many of the newest messages `messages` holds: 500 by default, or `last` if more. */
   keep?: number;
   /** Hears every message once, also those that `keep` drops before a render shows them. */
-  onMessage?: (message: Message<AnyEvent<C>>) => void;
+  onMessage?: (message: Message<EventOn<C, T>>) => void;
   /** Hears each new `cursor` without waiting for a render. Store it to resume after a reload. */
   onCursor?: (cursor: string) => void;
   /** Messages were lost for good. Reload whatever else you derive from this topic. */
   onReset?: () => void;
 }
 
-interface TopicState<C extends Contract> {
-  messages: Message<AnyEvent<C>>[];
+interface TopicState<C extends Contract, T = TopicName<C>> {
+  messages: Message<EventOn<C, T>>[];
   /** The position after all that `onMessage` has heard. A quiet topic has one too, once loaded. */
   cursor?: string;
   /** True until the earlier messages are in. */
@@ -37,8 +38,8 @@ interface TopicState<C extends Contract> {
   resets: number;
 }
 
-export interface Topic<C extends Contract> extends TopicState<C> {
-  publish: <E extends EventName<C>>(
+export interface Topic<C extends Contract, T = TopicName<C>> extends TopicState<C, T> {
+  publish: <E extends EventNameOn<C, T>>(
     event: E,
     data: EventInput<C, E>,
     options?: PublishOptions,
@@ -48,19 +49,20 @@ export interface Topic<C extends Contract> extends TopicState<C> {
 const DEFAULT_KEEP = 500;
 
 /** One component's place in one topic. It outlives the effects, which hiding stops and restarts. */
-interface View<C extends Contract> {
-  state: Observable<TopicState<C>>;
-  setOptions: (options: TopicOptions<C>) => void;
+interface View {
+  state: Observable<TopicState<Contract>>;
+  setOptions: (options: TopicOptions<Contract>) => void;
   /** Reads on from where it stopped, until the returned function is called. */
   start: (last: number) => () => void;
 }
 
-function createView<C extends Contract>(client: Client<C>, topic: string): View<C> {
-  type Messages = TopicState<C>["messages"];
-  const state = createObservable<TopicState<C>>({ messages: [], loading: true, resets: 0 });
-  const update = (change: Partial<TopicState<C>>): void => state.set({ ...state.get(), ...change });
+function createView(client: Client<Contract>, topic: string): View {
+  type Messages = TopicState<Contract>["messages"];
+  const state = createObservable<TopicState<Contract>>({ messages: [], loading: true, resets: 0 });
+  const update = (change: Partial<TopicState<Contract>>): void =>
+    state.set({ ...state.get(), ...change });
   const onError = (error: KitError): void => update({ loading: false, error });
-  let options: TopicOptions<C> = {};
+  let options: TopicOptions<Contract> = {};
   let kept: Messages = [];
   /** The `last` that `kept` began with. */
   let loadedLast: number | undefined;
@@ -123,11 +125,11 @@ function createView<C extends Contract>(client: Client<C>, topic: string): View<
   return { state, start, setOptions: (next) => void (options = next) };
 }
 
-export function useClientTopic<C extends Contract>(
-  client: Client<C>,
+export function useClientTopic(
+  client: Client<Contract>,
   topic: string,
-  options: TopicOptions<C> = {},
-): Topic<C> {
+  options: TopicOptions<Contract> = {},
+): Topic<Contract> {
   const { last = 0 } = options;
   // A view for each topic, so that no render shows one topic's messages as another's.
   const view = useMemo(() => createView(client, topic), [client, topic]);
@@ -136,7 +138,7 @@ export function useClientTopic<C extends Contract>(
   useInsertionEffect(() => view.setOptions(options));
   useEffect(() => view.start(last), [view, last]);
 
-  const publish = useCallback<Topic<C>["publish"]>(
+  const publish = useCallback<Topic<Contract>["publish"]>(
     (event, data, options) => client.publish(topic, event, data, options),
     [client, topic],
   );

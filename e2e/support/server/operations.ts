@@ -42,7 +42,7 @@ const terms = record({ lifeMs: ms, graceMs: ms, tokenMs: ms, most: count });
 const profiles = list(oneOf(false, "1 {}", "2 null"));
 const HOLDINGS = [
   holdingOf("connection", "otter", "a", "node", 1),
-  holdingOf("member", "room:a", "otter", "a"),
+  holdingOf("member", "room:a", "otter", "a", 1),
   holdingOf("command", "a", "a"),
   holdingOf("stream", "room:stream", "a"),
 ];
@@ -99,6 +99,8 @@ export function argumentsOf(positions = []): Record<Operation, fc.Arbitrary<unkn
     cancelStream: tuple(topic),
     members: tuple(topic, oneOf("", "otter"), count),
     connections: tuple(user),
+    takeHooks: tuple(count, ms),
+    settleHook: tuple(oneOf('["room:a","otter"]'), id, count, fc.option(ms, { nil: false })),
     command: tuple(
       tuple(id, ms).map(([id, ttlMs]) => ({ ...newCommand(id), ttlMs })),
       payer,

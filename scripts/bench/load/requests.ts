@@ -43,7 +43,7 @@ const just = (request: object = {}): Load => ({ requests: [request] });
 /** An `id` of "#" becomes a new one each time, and a `token` of "#" the user's own. */
 export const LOADS: Record<RequestName, Load> = {
   handshake: { requests: [{ token: "#" }, { token: "#", more: text }] },
-  subscribe: just({ topic: "history", last: 1000 }),
+  subscribe: just({ topic: "room:history", last: 1000 }),
   unsubscribe: just({ topic: ROOM }),
   publish,
   "kit:signal": {
@@ -61,9 +61,10 @@ export const LOADS: Record<RequestName, Load> = {
   "POST /api/publish": publish,
   "POST /api/send": { requests: [{ to: { connection: "a" }, ...chat("") }], payload: "data" },
   "POST /api/calls": call,
+  "POST /api/state": { requests: [{ topic: "state:a", query: 250_000 }] },
   "POST /api/commands": command,
   "GET /api/commands/:id": just(),
-  "GET /api/history": just({ topic: "history", limit: 1000 }),
+  "GET /api/history": just({ topic: "room:history", limit: 1000 }),
   "GET /api/presence": just({ topic: ROOM, limit: 1000 }),
   "GET /api/users/:id/connections": just(),
   "POST /api/unsubscribe": just({ user: "user0", topic: ROOM }),

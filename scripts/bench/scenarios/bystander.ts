@@ -33,7 +33,7 @@ export const bystander: Scenario = {
       if (!new RegExp(process.env.BENCH_REQUEST ?? "").test(name)) continue;
       await Rig.use({ stack, env: { ALLOW_GUESTS: "true", BENCH_OWN_EVENT: "1" } }, async (rig) => {
         await rig.connectMany(SUBSCRIBERS, { topic: ROOM });
-        await publishMany(await rig.publisher(), 1000, () => "history");
+        await publishMany(await rig.publisher(), 1000, () => "room:history");
         const lamp = await rig.connect(0, { token: await rig.token("lamp") }, { onEvent: echo });
         await lamp.ask("serve", { concurrency: 100 });
         for (const [index, request] of waysOf(load).entries()) {

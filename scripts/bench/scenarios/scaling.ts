@@ -15,9 +15,9 @@ const WORK: Record<string, Work> = {
     const tally = new Tally();
     const peers = await rig.connectMany(count / 250, { onEvent: tally.onEvent });
     const subscribe = (n: number): unknown =>
-      peers[n % peers.length]?.ask("subscribe", { topic: `${name}:${n}` });
+      peers[n % peers.length]?.ask("subscribe", { topic: `${name}-${n}` });
     await Promise.all(Array.from({ length: count }, (_, n) => subscribe(n)));
-    await publishMany(await rig.publisher(), count, (n) => `${name}:${n}`);
+    await publishMany(await rig.publisher(), count, (n) => `${name}-${n}`);
     await until(() => tally.count === count, 30);
   },
 
@@ -36,7 +36,7 @@ const WORK: Record<string, Work> = {
   },
 
   "presence member": async (rig, count, name) =>
-    void (await rig.connectMany(count, { topic: `present:${name}` })),
+    void (await rig.connectMany(count, { topic: name.replace("room", "present") })),
 };
 
 /** CPU time in the node and Redis together, and memory likewise, for each thing. */
@@ -46,11 +46,11 @@ function measure(
 ): Promise<{ micros: number; bytes: number; redis: number }> {
   return Rig.use({ stack: "kit" }, async (rig) => {
     // Without this, the small size would pay for the compiler, and flatter the large.
-    await work(rig, 3000, "warm");
+    await work(rig, 3000, "room:warm");
     rig.disconnectAll();
     await sleep(5000);
     const [vitals, stored, meter] = [await rig.vitals(), await rig.stored(), rig.meter()];
-    await work(rig, count, "measured");
+    await work(rig, count, "room:measured");
     const { cpu, seconds } = meter.stop();
     const redis = ((await rig.stored()).bytes - stored.bytes) / count;
     const heap = Math.max(0, (await rig.vitals()).heap - vitals.heap) / count;

@@ -13,6 +13,14 @@ const { anyJson, createKit, createOutbox, defineContract, loadConfig, runNode, v
 
 const contract = defineContract({
   events: { chat: z.object({ text: z.string() }) },
+  // So that every message's topic is matched against a few.
+  topics: {
+    "room:{id}": { events: ["chat"], signals: ["typing"] },
+    "present:{id}": { events: ["chat"], signals: ["typing"] },
+    "answer:{id}": { stream: true },
+    "state:{id}": { state: z.string(), query: z.int() },
+    "user:{id}": { events: ["chat"], signals: ["typing"] },
+  },
   signals: { typing: z.string() },
   commands: { echo: { args: anyJson, result: anyJson } },
   calls: {
@@ -50,7 +58,15 @@ await runNode(() => {
     contract,
     config: loadConfig(),
     outbox,
+    // For the built-in topics, and for release 2, which knows no `topics`.
     access: { subscribe: yes, publish: yes, signal: yes, call: yes, command: yes, serve: yes },
+    topics: {
+      "room:{id}": { subscribe: yes, publish: yes, signal: yes },
+      "present:{id}": { subscribe: yes, publish: yes, signal: yes },
+      "answer:{id}": { subscribe: yes },
+      "state:{id}": { subscribe: yes, load: (_params, { query }) => "x".repeat(query) },
+      "user:{id}": {},
+    },
     accounts: {
       verify: async (id, password) =>
         (await verifyPassword(password, undefined)) ? { id } : undefined,
@@ -61,11 +77,11 @@ await runNode(() => {
       read: (length) => "x".repeat(length),
       count: (list) => list.length,
       async commit({ topic, data }) {
-        await outbox?.transaction((tx) => outbox.publish(tx, topic, "chat", data));
+        await outbox?.transaction((tx) => outbox.publish(tx, topic as "all", "chat", data));
         return null;
       },
       answer({ topic, pieces, gapMs }) {
-        void kit.stream(topic, () => answer(pieces, gapMs));
+        void kit.stream(topic as "answer:", () => answer(pieces, gapMs));
         return null;
       },
     },

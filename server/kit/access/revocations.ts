@@ -1,8 +1,10 @@
+import { randomUUID } from "node:crypto";
 import { KitError } from "../../../protocol/kit/errors.js";
-import { ALL, PRESENCE_PREFIX, userTopic } from "../../../protocol/kit/topics.js";
+import { ALL, userTopic } from "../../../protocol/kit/topics.js";
 import type { Message } from "../../../protocol/kit/wire.js";
 import type { Config } from "../config/settings.js";
 import type { ControlLog } from "../delivery/control-log.js";
+import { subjectOf } from "../delivery/reserved.js";
 import { dropTag, tokenKey, type Identity } from "../identity/user.js";
 import type { Partitioned } from "../redis/partitions.js";
 import { retry } from "../redis/retry.js";
@@ -23,9 +25,10 @@ export interface Bearer {
 }
 
 /** The data of a control message. Each kind has the fields that it needs. */
-type Notice = Record<"user" | "signIn" | "topic", string> & { mark: number };
+type Notice = Record<"user" | "signIn" | "topic" | "id", string> & { mark: number };
 
 const EXPIRY_SWEEP_MS = 500;
+const MAX_REMEMBERED = 1000;
 
 /** Ends connections and streams, on every node, when their token stops being good. */
 export class Revocations {
@@ -34,6 +37,8 @@ export class Revocations {
   /** Whom each login under way has seen revoked. A null stands for anyone. */
   readonly #logins = new Set<Set<string | null>>();
   readonly #bearers = new Map<string, Set<Bearer>>();
+  /** The ids of recent rechecks. Each comes through every partition, and the first is enough. */
+  readonly #rechecks = new Set<string>();
   #nextExpiry = Infinity;
 
   constructor(
@@ -151,6 +156,10 @@ export class Revocations {
     await Promise.all([announce([...stores], "unsubscribe", { user, topic, mark }), ...copying]);
   }
 
+  async recheckUser(user: string): Promise<void> {
+    await announce(this.stores.all, "recheck", { user, id: randomUUID() });
+  }
+
   get #keepMs(): number {
     return Math.max(this.config.MAX_TOKEN_SECONDS * 1000, SIGN_IN_MS);
   }
@@ -173,12 +182,19 @@ export class Revocations {
 
   #hear(messages: Message[]): void {
     for (const { event, data } of messages) {
-      const { user, mark, signIn, topic } = data as Notice;
+      const { user, mark, signIn, topic, id } = data as Notice;
+      if (event === "recheck") {
+        if (this.#rechecks.has(id)) continue;
+        if (this.#rechecks.size >= MAX_REMEMBERED) this.#rechecks.clear();
+        this.#rechecks.add(id);
+      }
       const isUserUnknown = event === "logout" && user === undefined;
       for (const bearer of isUserUnknown ? this.#all() : (this.#bearers.get(user) ?? [])) {
         if (event === "unsubscribe") {
           if (bearer.identity.dated <= mark) dropTag(bearer.identity.user, topic);
           bearer.removeFrom?.(topic);
+        } else if (event === "recheck") {
+          bearer.suspend?.(Promise.resolve());
         } else if (event === "revoke" && bearer.identity.issued <= mark) {
           bearer.expel(new KitError("revoked", "This token was revoked. Sign in again."));
         } else if (event === "logout" && bearer.identity.signIn === signIn) {
@@ -217,8 +233,7 @@ export class Revocations {
 
 /** Refuses a removal that no rule could uphold, as none is asked. */
 function assertRemovable(user: string, topic: string): void {
-  let subject = topic;
-  while (subject.startsWith(PRESENCE_PREFIX)) subject = subject.slice(PRESENCE_PREFIX.length);
+  const subject = subjectOf(topic);
   let advice: string | undefined;
   if (subject === ALL || subject === userTopic(user)) {
     advice = "Revoke the user, or publish to a topic that the access rules guard.";

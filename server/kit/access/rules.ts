@@ -8,10 +8,9 @@ import type {
   Contract,
 } from "../../../protocol/kit/contract.js";
 import { KitError } from "../../../protocol/kit/errors.js";
-import { PRESENCE_PREFIX } from "../../../protocol/kit/topics.js";
 import { callHook, type Awaitable } from "../checks/hook.js";
 import type { Payload } from "../checks/parse.js";
-import { isInternal } from "../delivery/reserved.js";
+import { isInternal, subjectOf } from "../delivery/reserved.js";
 import { isService, ownTopics, type User } from "../identity/user.js";
 
 type AnyCall<C extends Contract> = {
@@ -44,16 +43,20 @@ type Checked<Names extends string, Field extends string = "data"> = Record<Names
 
 /** Applies the app's rules. Each method resolves, or rejects with `forbidden`. */
 export class Rules {
-  constructor(private readonly access: Access<Contract>) {}
+  constructor(
+    private readonly access: Access<Contract>,
+    /** Throws for a topic that nobody can read. */
+    private readonly assertExists: (topic: string) => void,
+  ) {}
 
   async subscribe(user: User, topic: string): Promise<void> {
-    let subject = topic;
-    while (subject.startsWith(PRESENCE_PREFIX)) subject = subject.slice(PRESENCE_PREFIX.length);
+    const subject = subjectOf(topic);
     if (isInternal(subject)) {
       throw new KitError("forbidden", "Topics that begin with kit: are internal.", {
         field: "topic",
       });
     }
+    this.assertExists(topic);
     if (isService(user) || ownTopics(user).includes(subject)) return;
     const allowed = await callHook("access.subscribe", () =>
       this.access.subscribe?.(user, subject),

@@ -26,7 +26,21 @@ export type CallHandlers<C extends Contract> = {
   [N in CallName<C>]: (args: CallArgs<C, N>, context: CallContext) => Awaitable<CallReturn<C, N>>;
 };
 
-export type UntypedHandlers = Record<string, (args: unknown, context: CallContext) => unknown>;
+/** Each of the contract's calls, with its rule beside its handler. */
+export type Calls<C extends Contract> = {
+  [N in CallName<C>]: {
+    /** Only `true` allows. It is asked about each repeat too. */
+    allow(user: User, args: CallArgs<C, N>): Awaitable<boolean>;
+    run: CallHandlers<C>[N];
+  };
+};
+
+type Run = (args: unknown, context: CallContext) => unknown;
+
+export type UntypedHandlers = Record<
+  string,
+  Run | { allow(user: User, args: unknown): Awaitable<boolean>; run: Run }
+>;
 
 /** A call that has passed every check but the access rules. */
 export interface Call {
@@ -61,7 +75,10 @@ export class Handlers {
   async run({ call, args }: Call, context: CallContext): Promise<string> {
     let result: unknown;
     try {
-      result = await this.handlers[call]?.(args.value, context);
+      const handler = this.handlers[call];
+      result = await (typeof handler === "function"
+        ? handler.call(this.handlers, args.value, context)
+        : handler?.run(args.value, context));
     } catch (error) {
       if (!(error instanceof KitError)) {
         // It was told to stop, which says nothing about the call.

@@ -8,13 +8,17 @@ const HOOK_MS = 5000;
  * Runs a function of the app's. It may throw a `KitError` to choose the answer. If it fails in any
  * other way, or hangs, that says nothing about the request: the caller is told to try again.
  */
-export async function callHook<T>(name: string, hook: () => Awaitable<T>): Promise<T> {
+export async function callHook<T>(
+  name: string,
+  hook: () => Awaitable<T>,
+  ms = HOOK_MS,
+): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
   try {
     const result = hook();
     if (typeof (result as PromiseLike<T> | undefined)?.then !== "function") return result as T;
     return await new Promise<T>((resolve, reject) => {
-      timer = setTimeout(() => reject(new Error(`No answer within ${HOOK_MS} ms.`)), HOOK_MS);
+      timer = setTimeout(() => reject(new Error(`No answer within ${ms} ms.`)), ms);
       (result as PromiseLike<T>).then(resolve, reject);
     });
   } catch (cause) {

@@ -78,7 +78,15 @@ export class Heartbeat extends EventEmitter<HeartbeatEvents> {
   async #register(): Promise<void> {
     const { id, url, owner } = this.self;
     const { connections, shedding } = this.report();
-    const node: Peer = { id, url, owner, connections, shedding, state: this.#ownState };
+    const node: Peer = {
+      id,
+      url,
+      owner,
+      connections,
+      shedding,
+      state: this.#ownState,
+      rechecks: true,
+    };
     const wantsListing = this.#isListed || node.state === "ready";
     const [hasId, peers] = await this.home.ask("register", node, wantsListing);
     this.#isListed = hasId === 1;

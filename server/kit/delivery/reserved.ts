@@ -25,3 +25,10 @@ export function assertPublishable(topic: string, field: string): void {
     throw new KitError("forbidden", message, { field });
   }
 }
+
+/** The topic itself, or the one whose members a presence topic reports. */
+export function subjectOf(topic: string): string {
+  let subject = topic;
+  while (subject.startsWith(PRESENCE_PREFIX)) subject = subject.slice(PRESENCE_PREFIX.length);
+  return subject;
+}

@@ -1,7 +1,8 @@
 -- A topic's position and history. Losing either key alone loses no position.
 --
 -- t:<topic>  string "seq time bytes oldestTime idTime": the newest message, what the history holds,
---            and the newest message whose sender gave it an id. A stream's ends in " stream".
+--            and the newest message whose sender gave it an id. A stream's ends in " stream", and
+--            that of a topic with limits of its own in " size/milliseconds".
 -- h:<topic>  list of "time previousTime json", the newest last. The first message's previousTime
 --            is `emptySince`.
 --
@@ -42,7 +43,7 @@ local function loadTopic(name)
   end
   local key = PREFIX .. "t:" .. name
   local head = redis.call("GET", key)
-  local seq, last, bytes, oldest, idTime, kind = string.match(head or "0 0 0 0", "^(%d+) (%d+) (%d+) (%d+) ?(%d*) ?(%a*)")
+  local seq, last, bytes, oldest, idTime, kind, own = string.match(head or "0 0 0 0", "^(%d+) (%d+) (%d+) (%d+) ?(%d*) ?(%a*)(%S*)")
   local topic = {
     name = name,
     head = key,
@@ -53,6 +54,7 @@ local function loadTopic(name)
     oldest = oldest,
     idTime = idTime ~= "" and idTime or "0",
     isStream = kind == "stream",
+    ownLimits = own ~= "" and own,
   }
   if not head then
     local newest = redis.call("LINDEX", topic.history, -1)
@@ -66,6 +68,15 @@ local function loadTopic(name)
   return topic
 end
 
+-- How many messages its history keeps, and for how many milliseconds.
+local function limitsOf(topic)
+  if not topic.ownLimits then
+    return limits.historySize, limits.historyMs
+  end
+  local size, ms = string.match(topic.ownLimits, "(%d+)/(%d+)")
+  return tonumber(size), tonumber(ms)
+end
+
 -- How long the position and the history outlive their last use.
 local function livesOf(topic)
   local room = roomOf(topic.name)
@@ -74,7 +85,8 @@ local function livesOf(topic)
   elseif room and redis.call("EXISTS", PREFIX .. "p:" .. room) == 0 then
     return limits.emptyRoomMs, math.min(limits.emptyRoomMs, limits.historyMs)
   end
-  return math.max(POSITION_TTL, limits.historyMs), limits.historyMs
+  local _, ms = limitsOf(topic)
+  return math.max(POSITION_TTL, ms), ms
 end
 
 local function saveTopics()
@@ -82,7 +94,8 @@ local function saveTopics()
     if topic.changed then
       local positionMs, historyMs = livesOf(topic)
       local head = int(topic.seq) .. " " .. topic.time .. " " .. int(topic.bytes) .. " " .. topic.oldest .. " " .. topic.idTime
-      redis.call("SET", topic.head, topic.isStream and head .. " stream" or head, "PX", int(positionMs))
+      local kind = topic.isStream and "stream" or topic.ownLimits
+      redis.call("SET", topic.head, kind and head .. " " .. kind or head, "PX", int(positionMs))
       if topic.time == runTimeText then
         redis.call("PEXPIRE", topic.history, int(historyMs))
       end
@@ -92,12 +105,13 @@ end
 
 -- Drops the oldest messages past the limits, and answers how many are left. A stream is kept whole.
 local function trimHistory(topic, length)
-  local tooOld = runTime - limits.historyMs * 1000
+  local size, ms = limitsOf(topic)
+  local tooOld = runTime - ms * 1000
   while
     length > 0
     and not topic.isStream
     and (
-      length > limits.historySize
+      length > size
       or (topic.bytes > limits.historyBytes and length > 1)
       or tonumber(topic.oldest) < tooOld
     )
@@ -109,13 +123,16 @@ local function trimHistory(topic, length)
   return length
 end
 
--- Why these messages may not be appended, whoever sends them. Each begins with its topic.
-local function refuseAppending(messages)
+-- Why these messages may not be appended, whoever sends them. Each begins with its topic, whose
+-- own limits are at the same place in `histories`.
+local function refuseAppending(messages, histories)
   if full then
     return refuseFull()
   end
   for index, message in ipairs(messages) do
-    if loadTopic(message[1]).isStream then
+    local topic = loadTopic(message[1])
+    topic.ownLimits = histories and histories[index]
+    if topic.isStream then
       return refuse("forbidden", "This topic holds a stream, and only its producer writes to it.", index)
     end
   end

@@ -23,7 +23,9 @@ async function start(bed, { env = {}, answer = () => null } = {}) {
       selectors: { it: schema },
       calls: { it: both },
       commands: { it: both },
+      topics: { "state:{id}": { state: schema, query: schema } },
     },
+    topics: { "state:{id}": { subscribe: asked, load: asked } },
     calls: { it: answer },
     accounts: { verify: asked, find: asked },
     access: Object.fromEntries(

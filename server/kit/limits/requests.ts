@@ -39,6 +39,7 @@ export const REQUESTS = {
   "POST /api/publish": PUBLISH,
   "POST /api/send": carrying("data", "to.args"),
   "POST /api/calls": carrying("args"),
+  "POST /api/state": carrying("query"),
   "POST /api/commands": carrying("args"),
   "GET /api/commands/:id": SMALL,
   "GET /api/history": SMALL,

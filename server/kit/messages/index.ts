@@ -3,6 +3,7 @@
 import { historyQuery, removalRequest } from "../../../protocol/kit/requests.js";
 import { parse } from "../checks/parse.js";
 import { readHistory } from "../delivery/history.js";
+import { subjectOf } from "../delivery/reserved.js";
 import { requireUser } from "../http/guard.js";
 import { answerRead } from "../http/read.js";
 import type { Needs } from "../node/node.js";
@@ -12,10 +13,19 @@ import { publish, type PublishDeps } from "./publish-route.js";
 import { Publisher } from "./publisher.js";
 import { addSignals } from "./signals.js";
 
-type Deps = PublishDeps & DirectDeps & Needs<"api" | "contract" | "metrics">;
+type Deps = PublishDeps & DirectDeps & Needs<"api" | "contract" | "metrics" | "topics">;
+
+export async function unsubscribe(
+  { revocations, topics }: Needs<"revocations" | "topics">,
+  request: unknown,
+): Promise<void> {
+  const removal = parse(removalRequest, request);
+  topics.require(subjectOf(removal.topic));
+  await revocations.unsubscribe(removal);
+}
 
 export function addMessages(node: Deps, selectors?: UntypedSelectors): Publisher {
-  const { api, config, contract, metrics, partitions, revocations, rules, sockets, stores } = node;
+  const { api, config, contract, metrics, partitions, rules, sockets, stores } = node;
   const publisher = new Publisher(config, contract, stores, metrics);
   addSignals(node);
   deliverDirect(node, selectors);
@@ -48,7 +58,7 @@ export function addMessages(node: Deps, selectors?: UntypedSelectors): Publisher
   });
 
   routes.post("/unsubscribe", requireUser(node, "service", "admin"), async ({ body }, response) => {
-    await revocations.unsubscribe(parse(removalRequest, body));
+    await unsubscribe(node, body);
     response.status(204).end();
   });
 

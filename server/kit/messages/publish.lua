@@ -8,24 +8,26 @@
 -- From allowances.lua: KEY_BYTES, chargeQuota, isOverQuota, refuseOverQuota
 -- From interest.lua: EVERYONE, followersOf
 -- From births.lua: POSITION_TTL
--- From topic.lua: append, loadTopic, refuseAppending
+-- From topic.lua: append, limitsOf, loadTopic, refuseAppending
 -- From repeats.lua: findRepeat, rememberId
 
 -- The index of the first message that its payer has no room for, if any.
 local function firstOverQuota(payer, messages)
-  local isOver = isOverQuota(payer, limits.historyMs)
-    or isOverQuota(payer, limits.duplicateMs)
-    or isOverQuota(payer, POSITION_TTL)
-  -- A refusal would tell the sender of a repeat that the message was not stored.
-  for index, message in ipairs(isOver and messages or {}) do
-    if not (message[3] and findRepeat(loadTopic(message[1]), message[2], message[3])) then
+  local isOver = isOverQuota(payer, limits.duplicateMs) or isOverQuota(payer, POSITION_TTL)
+  for index, message in ipairs(messages) do
+    local topic = loadTopic(message[1])
+    -- A refusal would tell the sender of a repeat that the message was not stored.
+    if
+      (isOver or isOverQuota(payer, select(2, limitsOf(topic))))
+      and not (message[3] and findRepeat(topic, message[2], message[3]))
+    then
       return index
     end
   end
 end
 
-function operations.publish(messages, payer, token)
-  local refusal = token and operations.check(token) or refuseAppending(messages)
+function operations.publish(messages, payer, token, histories)
+  local refusal = token and operations.check(token) or refuseAppending(messages, histories)
   local over = not refusal and payer and firstOverQuota(payer, messages)
   if refusal or over then
     return refusal or refuseOverQuota(over)
@@ -41,7 +43,7 @@ function operations.publish(messages, payer, token)
       run.mustWrite = true
     else
       chargeQuota(payer, topic.seq == 0 and 3 * (KEY_BYTES + #name) or 0, POSITION_TTL)
-      chargeQuota(payer, append(topic, fields), limits.historyMs)
+      chargeQuota(payer, append(topic, fields), payer and select(2, limitsOf(topic)))
       seqs[index] = topic.seq
       if identity then
         rememberId(topic, fields, identity)

@@ -5,6 +5,7 @@ import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 import { publishRequest, sendRequest } from "../../../protocol/kit/requests.js";
 import type { Receipt } from "../../../protocol/kit/wire.js";
 import { checkPayload, declared, jsonField, parse, type Payload } from "../checks/parse.js";
+import { DeclaredTopics, type Match } from "../checks/topics.js";
 import type { Config } from "../config/settings.js";
 import { assertPublishable } from "../delivery/reserved.js";
 import { payerOf, type User } from "../identity/user.js";
@@ -21,19 +22,24 @@ export interface Draft {
   id?: string;
   /** What an error's `field` begins with: "2." for the third of an array. */
   path: string;
+  /** Unset if the contract does not declare the topic. */
+  match?: Match;
 }
 
 /** The way in for every message, whether from a socket, a route, server code or a worker. */
 export class Publisher {
   readonly #idPrefix = randomBytes(9).toString("base64url");
   #idCount = 0;
+  readonly #topics: DeclaredTopics;
 
   constructor(
     private readonly config: Config,
     private readonly contract: Contract,
     private readonly stores: Stores,
     private readonly metrics?: Metrics,
-  ) {}
+  ) {
+    this.#topics = new DeclaredTopics(contract);
+  }
 
   /** Checks one request, or an array of them. */
   check(request: unknown): Draft[] {
@@ -104,8 +110,9 @@ export class Publisher {
         ? [topic, fields]
         : [topic, fields, JSON.stringify([from, topic, id])];
     });
+    const histories = drafts.map(({ match }) => historyOf(this.config, match));
     const seqs = await store
-      .ask("publish", messages, payerOf(user), token)
+      .ask("publish", messages, payerOf(user), token, histories)
       .catch((error: KitError) => {
         throw this.#blame(drafts, error);
       });
@@ -131,12 +138,19 @@ export class Publisher {
   }
 
   #checkOne(request: unknown, ...index: [number] | []): Draft {
-    return checkMessage(this.contract, this.config.MAX_MESSAGE_BYTES, request, ...index);
+    return checkMessage(
+      this.contract,
+      this.#topics,
+      this.config.MAX_MESSAGE_BYTES,
+      request,
+      ...index,
+    );
   }
 }
 
 export function checkMessage(
   contract: Contract,
+  topics: DeclaredTopics | undefined,
   maxBytes: number,
   request: unknown,
   ...index: [number] | []
@@ -145,7 +159,22 @@ export function checkMessage(
   const path = index.length > 0 ? `${index[0]}.` : "";
   assertPublishable(topic, `${path}topic`);
   const schema = declared(contract.events, event, "event", `${path}event`);
-  return { topic, event, id, path, data: checkPayload(schema, data, `${path}data`, maxBytes) };
+  const match = topics?.requireFor("event", event, topic, path);
+  return {
+    topic,
+    event,
+    id,
+    path,
+    match,
+    data: checkPayload(schema, data, `${path}data`, maxBytes),
+  };
+}
+
+/** A topic's own limits, as topic.lua keeps them. */
+export function historyOf(config: Config, match: Match | undefined): string | false {
+  if (!match?.schemas.history) return false;
+  const { size = config.HISTORY_SIZE, seconds = config.HISTORY_SECONDS } = match.schemas.history;
+  return `${size}/${seconds * 1000}`;
 }
 
 export function fieldsOf(

@@ -12,11 +12,13 @@ export function addSignals({
   partitions,
   rules,
   sockets,
-}: Needs<"config" | "contract" | "partitions" | "rules" | "sockets">): void {
+  topics,
+}: Needs<"config" | "contract" | "partitions" | "rules" | "sockets" | "topics">): void {
   sockets.on("kit:signal", (connection, request) => {
     const { topic, signal, data: given } = parse(signalRequest, request);
     assertPublishable(topic, "topic");
     const schema = declared(contract.signals, signal, "signal", "signal");
+    topics.requireFor("signal", signal, topic);
     const data = checkPayload(schema, given, "data", config.MAX_MESSAGE_BYTES);
     return connection.inTurn(
       () => {

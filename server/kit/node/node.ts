@@ -5,7 +5,8 @@ import type { Server } from "node:http";
 import type { Express } from "express";
 import type { Contract } from "../../../protocol/kit/contract.js";
 import { Revocations } from "../access/revocations.js";
-import { Rules, type Access } from "../access/rules.js";
+import type { Access, Rules } from "../access/rules.js";
+import type { DeclaredTopics } from "../checks/topics.js";
 import { SocketIoAdapter } from "../cluster/adapter.js";
 import { Heartbeat } from "../cluster/heartbeat.js";
 import { Rebalancer } from "../cluster/rebalancer.js";
@@ -35,7 +36,8 @@ export interface NodeOptions<C extends Contract> {
   contract: C;
   /** From `loadConfig()`. */
   config: Config;
-  access: Access<NoInfer<C>>;
+  /** The rules that no topic or call has beside it. */
+  access?: Access<NoInfer<C>>;
   identify?: Identify;
   /**
    * Content-Security-Policy directives. Each replaces the default of its name; `false` sends none.
@@ -57,6 +59,7 @@ export interface NodeOptions<C extends Contract> {
 /** What features build on. Each names the parts that it uses, as `Needs<"api" | "stores">`. */
 export interface Node extends GuardDeps {
   contract: Contract;
+  topics: DeclaredTopics;
   log: Log;
   metrics: Metrics;
   self: Self;
@@ -74,7 +77,11 @@ export interface Node extends GuardDeps {
 
 export type Needs<Parts extends keyof Node> = Pick<Node, Parts>;
 
-export function createNode(options: NodeOptions<Contract>): Node {
+export function createNode(
+  options: NodeOptions<Contract>,
+  topics: DeclaredTopics,
+  rules: Rules,
+): Node {
   const { config, contract, parser } = options;
   if (options.server && !options.app) {
     throw new TypeError("createKit was given `server` without `app`. Pass the app that it serves.");
@@ -90,7 +97,7 @@ export function createNode(options: NodeOptions<Contract>): Node {
   const log = createLog(config);
   const metrics = new Metrics();
   const self = new Self(config);
-  const ground = { config, contract, log, metrics, self, stopped, work: new Work() };
+  const ground = { config, contract, topics, log, metrics, self, stopped, work: new Work() };
 
   // Redis, and who may do what.
   const followerOf = ({ index }: { index: number }): Partition => partitions.at(index);
@@ -105,7 +112,7 @@ export function createNode(options: NodeOptions<Contract>): Node {
     refuse: createRefuse(log, metrics),
     verifier: new Verifier(config, options.identify),
     quotas: new Quotas(config, stopped),
-    rules: new Rules(options.access),
+    rules,
   };
 
   // This node among the others.

@@ -5,9 +5,9 @@ import type { Queryable } from "./database.js";
 
 /** A handler's context, or any other user and id that stand for one piece of work. */
 export interface OnceKey {
-  user: { id: string };
+  user: { id: string } | string;
   id: string;
-  /** The call's, in a handler's context. */
+  /** The call's or the hook's, in a handler's context. */
   name?: string;
 }
 
@@ -21,13 +21,14 @@ const stepsTaken = new WeakMap<OnceKey, number>();
 
 /** A handler may use `once` several times, and each has a record of its own. One that failed is taken again. */
 export async function asStep<T>(call: OnceKey, work: (step: Step) => Promise<T>): Promise<T> {
-  const { user, id, name } = call;
-  if (name === undefined) return work({ user: user.id, id, name: null });
+  const { id, name } = call;
+  const user = typeof call.user === "string" ? call.user : call.user.id;
+  if (name === undefined) return work({ user, id, name: null });
   const taken = stepsTaken.get(call) ?? 0;
   const suffix = taken > 0 ? `\x01${taken}` : "";
   stepsTaken.set(call, taken + 1);
   try {
-    return await work({ user: user.id, id: id + suffix, name: name + suffix });
+    return await work({ user, id: id + suffix, name: name + suffix });
   } catch (error) {
     if (stepsTaken.get(call) === taken + 1) stepsTaken.set(call, taken);
     throw error;

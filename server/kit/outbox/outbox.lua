@@ -40,8 +40,8 @@ end
 --
 -- messages  [{ topic, fields, version, previous, newest, wasSetAside }], in the order of their versions.
 --           `fields` is false for a row that cannot be delivered. `newest` is the database's, or false.
-function operations.publishVersioned(messages)
-  local refusal = refuseAppending(messages)
+function operations.publishVersioned(messages, histories)
+  local refusal = refuseAppending(messages, histories)
   if refusal then
     return refusal
   end

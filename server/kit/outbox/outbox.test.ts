@@ -229,7 +229,7 @@ test("a snapshot's state and version are of one moment", async ({ outbox }) => {
     await commit(outbox, 2);
     return (await tx.query("select from kit_outbox")).rowCount;
   });
-  expect(snapshot).toEqual({ outboxVersion: before, state: 1 });
+  expect(snapshot).toEqual({ outboxVersion: before, state: 1, topic: ROOM });
 });
 
 test("a crash of PostgreSQL is a passing failure, and the relay goes on after it", async ({

@@ -1,8 +1,10 @@
 import { randomBytes } from "node:crypto";
-import type { Contract, EventInput, EventName } from "../../../protocol/kit/contract.js";
+import type { Contract, EventInput } from "../../../protocol/kit/contract.js";
 import { KitError } from "../../../protocol/kit/errors.js";
 import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
+import type { EventNameOn, TopicName } from "../../../protocol/kit/topic-types.js";
 import type { Snapshot } from "../../../protocol/kit/wire.js";
+import { DeclaredTopics } from "../checks/topics.js";
 import { checkMessage } from "../messages/publisher.js";
 import { HAS_SCHEMA_2, sidePool, type ClientOf, type Pool, type Queryable } from "./database.js";
 import { databaseAway, hasCode, READ_ONLY, rethrowPassing } from "./errors.js";
@@ -24,9 +26,9 @@ export interface Outbox<C extends Contract, Tx = Queryable> {
    * @example
    * await outbox.publish(tx, "board:1", "moved", { task, column });
    */
-  publish<E extends EventName<C>>(
+  publish<E extends EventNameOn<C, T>, T extends TopicName<C> = TopicName<C>>(
     tx: Queryable,
-    topic: string,
+    topic: T,
     event: E,
     data: EventInput<C, E>,
   ): Promise<void>;
@@ -36,9 +38,9 @@ export interface Outbox<C extends Contract, Tx = Queryable> {
    * @example
    * await tx.execute(outbox.statement(sql, "board:1", "moved", { task, column }));
    */
-  statement<S, E extends EventName<C>>(
+  statement<S, E extends EventNameOn<C, T>, T extends TopicName<C> = TopicName<C>>(
     sql: SqlTag<S>,
-    topic: string,
+    topic: T,
     event: E,
     data: EventInput<C, E>,
   ): S;
@@ -46,9 +48,9 @@ export interface Outbox<C extends Contract, Tx = Queryable> {
   /** A transaction that commits at most once for a call. A repeat gets the first result. */
   once<T>(call: OnceKey, work: (tx: Tx) => Promise<T>): Promise<T>;
   /** Reads a state together with the topic's version, so that `useLive` applies each change just once. */
-  snapshot<State>(topic: string, load: (tx: Tx) => Promise<State>): Promise<Snapshot<State>>;
+  snapshot<State>(topic: TopicName<C>, load: (tx: Tx) => Promise<State>): Promise<Snapshot<State>>;
   /** The version of the topic's newest committed message, as `from` sees it; 0 before the first. */
-  versionOf(from: Queryable, topic: string): Promise<number>;
+  versionOf(from: Queryable, topic: TopicName<C>): Promise<number>;
 }
 
 /** What an outbox knows of a node that relays it. */
@@ -79,6 +81,7 @@ export function createOutbox<C extends Contract, P extends Pool = Pool>(options:
   const { contract, pool } = options;
   // An idle connection that breaks would otherwise end the process. The pool replaces it.
   pool.on("error", () => {});
+  const topics = new DeclaredTopics(contract);
   const relayers = new Set<Relayer>();
   const begin = (mode = ""): string => `begin ${mode}${relayers.size > 0 ? IDLE_LIMIT : ""}`;
   const lookout = sidePool(pool, { query_timeout: 2000 }).pool;
@@ -100,14 +103,14 @@ export function createOutbox<C extends Contract, P extends Pool = Pool>(options:
     }).catch(rethrowPassing);
   }
 
-  const statement: Outbox<C>["statement"] = (sql, topic, event, data) => {
+  const statement: Outbox<Contract>["statement"] = (sql, topic, event, data) => {
     const limit = Math.min(MAX_FRAME_BYTES, ...[...relayers].map(({ maxBytes }) => maxBytes));
-    const { json = "null" } = checkMessage(contract, limit, { topic, event, data }).data;
+    const { json = "null" } = checkMessage(contract, topics, limit, { topic, event, data }).data;
     for (const relayer of relayers) relayer.onPublish();
     return sql`insert into kit_outbox (topic, event, data, checked) values (${topic}, ${event}, ${json}::text::json, true)`;
   };
 
-  const outbox: Outbox<C> = {
+  const outbox: Outbox<Contract> = {
     pool,
     statement,
     install: () => install(pool),
@@ -128,7 +131,11 @@ export function createOutbox<C extends Contract, P extends Pool = Pool>(options:
       }),
     snapshot: (topic, load) =>
       repeatable(
-        async (tx) => ({ outboxVersion: await readVersion(tx, topic), state: await load(tx) }),
+        async (tx) => ({
+          outboxVersion: await readVersion(tx, topic),
+          state: await load(tx),
+          topic,
+        }),
         "isolation level repeatable read read only",
       ),
   };

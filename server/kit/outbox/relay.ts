@@ -5,7 +5,7 @@ import { anyJson, name } from "../../../protocol/kit/requests.js";
 import { parseExactly } from "../checks/exact-json.js";
 import { nothingFor } from "../checks/parse.js";
 import { isReserved } from "../delivery/reserved.js";
-import { checkMessage, fieldsOf } from "../messages/publisher.js";
+import { checkMessage, fieldsOf, historyOf } from "../messages/publisher.js";
 import type { Needs } from "../node/node.js";
 import type { VersionedMessage } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
@@ -52,7 +52,7 @@ export interface Turn {
   hasSchema2: boolean;
 }
 
-export type RelayDeps = Needs<"config" | "contract" | "log" | "metrics" | "stores">;
+export type RelayDeps = Needs<"config" | "contract" | "log" | "metrics" | "stores" | "topics">;
 
 /** Moves committed rows from the outbox to Redis, in commit order for each topic. */
 export class Relay {
@@ -93,7 +93,7 @@ export class Relay {
   }
 
   #fieldsOf({ topic, event, data, checked, version, previous }: Row): string {
-    const { config, contract } = this.deps;
+    const { config, contract, topics } = this.deps;
     if (data.length >= 2 * MAX_FRAME_BYTES)
       throw new KitError("too_large", "data is far too large.");
     let value = parseExactly(data);
@@ -105,7 +105,12 @@ export class Relay {
     // What passed its schema in the transaction is not put to it again: this node's may be older.
     const known: Contract = checked ? { events: { [event]: anyJson.optional() } } : contract;
     const request = { topic, event, data: value };
-    const { json } = checkMessage(known, config.MAX_MESSAGE_BYTES, request).data;
+    const { json } = checkMessage(
+      known,
+      checked ? undefined : topics,
+      config.MAX_MESSAGE_BYTES,
+      request,
+    ).data;
     const fields = fieldsOf(`v${version}`, event, json, null);
     return `"version":${version},"previousVersion":${previous ?? 0},${fields}`;
   }
@@ -122,8 +127,10 @@ export class Relay {
         reset,
       ],
     );
+    const { config, topics } = this.deps;
     try {
-      const stored = await store.ask("publishVersioned", messages);
+      const histories = rows.map(({ topic }) => historyOf(config, topics.match(topic)));
+      const stored = await store.ask("publishVersioned", messages, histories);
       if (stored === "ahead") return stored;
       this.deps.metrics.publishes.inc(stored);
       return rows;

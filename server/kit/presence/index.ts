@@ -6,22 +6,39 @@ import type { User } from "../identity/user.js";
 import { holdingOf } from "../leases/holdings.js";
 import type { Needs } from "../node/node.js";
 import type { Connection } from "../sockets/connection.js";
+import { HookRunner, type HooksOf } from "./hooks.js";
 import { Presence } from "./presence.js";
 import { createProfileOf, type StampedProfile } from "./profiles.js";
 
 export function addPresence(
-  node: GuardDeps & Needs<"api" | "contract" | "log" | "partitions" | "rules" | "sockets">,
-  options: { presence?: (topic: string) => boolean; profile?: (user: User) => unknown },
+  node: GuardDeps &
+    Needs<
+      | "api"
+      | "contract"
+      | "heartbeat"
+      | "log"
+      | "partitions"
+      | "rules"
+      | "sockets"
+      | "stopped"
+      | "work"
+    >,
+  options: {
+    lists: (topic: string) => boolean;
+    hooksOf: HooksOf;
+    profile?: (user: User) => unknown;
+  },
 ): Presence {
   const { api, contract, log, partitions, quotas, sockets, stores } = node;
-  const presence = new Presence(stores, options.presence);
+  const presence = new Presence(stores, options.lists);
+  const { hooksOf } = options;
   const profileOf = createProfileOf(contract.profile, options.profile, log);
   const profiles = new WeakMap<Connection, StampedProfile>();
   const memberOf = ({ userId, socketId }: Connection, topic: string): string =>
-    holdingOf("member", topic, userId, socketId);
+    holdingOf("member", topic, userId, socketId, ...(hooksOf(topic) ? [1] : []));
 
   function entered(connection: Connection, topic: string): void {
-    if (!presence.tracks(topic)) return;
+    if (!presence.tracks(topic) && !hooksOf(topic)) return;
     partitions.ofTopic(topic).holdings.hold(memberOf(connection, topic), profiles.get(connection));
   }
 
@@ -40,6 +57,8 @@ export function addPresence(
   for (const { feed, holdings } of partitions.all) {
     feed.on("recount", (topic) => holdings.restore("member", topic));
   }
+
+  if (contract.topics) for (const one of partitions.all) new HookRunner(node, one, hooksOf);
 
   api
     .claim(/^\/(presence|users\/[^/]+\/connections)(\/|$)/i)

@@ -10,6 +10,7 @@
 -- From interest.lua: followersOf
 -- From topic.lua: announce
 -- From holdings.lua: onDrop, onHold, onRenew
+-- From hooks.lua: noteJoin, noteLeave
 
 local LEAVING = PREFIX .. "leaving"
 local LEAVE_GRACE_MS = 3000
@@ -110,9 +111,12 @@ local function auditTopic(topic)
   end
 end
 
--- ["member", topic, user, connection], with a profile as its detail
+-- ["member", topic, user, connection, hasHooks?], with a profile as its detail
 function onHold.member(parts, owner, profile)
   enterTopic(parts[2], parts[3], parts[4], owner, profile)
+  if parts[5] then
+    noteJoin(quote({ parts[2], parts[3] }))
+  end
 end
 
 function onDrop.member(parts)
@@ -142,6 +146,7 @@ function sweeps.leavers(limit)
     redis.call("ZREM", PREFIX .. "p:" .. topic, user)
     redis.call("HDEL", PREFIX .. "pp:" .. topic, user)
     announce("presence:" .. topic, "leave", quote({ user = user }))
+    noteLeave(member)
   end
   return #due == limit
 end

@@ -20,7 +20,8 @@ export class Presence {
 
   async members({ topic, limit, page }: PresenceQuery): Promise<PresencePage> {
     if (!this.tracks(topic)) {
-      const message = "This topic has no presence. Turn it on with createKit's `presence` option.";
+      const message =
+        "This topic has no presence. Give it `presence: true` in createKit's `topics`, or use the `presence` option.";
       throw new KitError("not_found", message, { field: "topic" });
     }
     const after = Buffer.from(page ?? "", "base64url").toString();

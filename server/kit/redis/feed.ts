@@ -12,6 +12,7 @@ export type Target = { connection: string } | { selector: string; args: unknown 
 interface Notices {
   beat: [owner: string, sentAt: number];
   queued: [destination: string];
+  hooksDue: [];
   /** Redis has lost count of this topic's members. */
   recount: [topic: string];
   status: [version: number, status: CommandStatus];

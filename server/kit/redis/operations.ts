@@ -15,6 +15,8 @@ export interface Peer extends NodeInfo {
   owner: string;
   /** It is moving clients to emptier nodes. */
   shedding: boolean;
+  /** Unset for release 2 and earlier, which do not know `kit.recheck`. */
+  rechecks?: true;
 }
 
 /** A cost against one allowance, as the time that it takes to earn back. */
@@ -73,7 +75,12 @@ export type PageAnswer = [
 ];
 
 export interface Operations {
-  publish(messages: NewMessage[], payer: Payer, token?: TokenKey | false): number[];
+  publish(
+    messages: NewMessage[],
+    payer: Payer,
+    token?: TokenKey | false,
+    histories?: (string | false)[],
+  ): number[];
   send(target: string, fields: string): null;
   signal(topic: string, json: string): null;
   read(
@@ -88,7 +95,7 @@ export interface Operations {
   relay(fields: string[]): string;
   barrier(): null;
 
-  publishVersioned(messages: VersionedMessage[]): number | "ahead";
+  publishVersioned(messages: VersionedMessage[], histories?: (string | false)[]): number | "ahead";
   auditOutbox(limit: number): [era: string, mark: string, recent: string[]];
   confirmOutbox(auditedEra: string, era: string, mark: string, recent: string[]): null;
 
@@ -114,6 +121,9 @@ export interface Operations {
     profiles: (string | null)[],
   ];
   connections(user: string): string[];
+
+  takeHooks(count: number, holdMs: number): [member: string, event: string, tries: number][];
+  settleHook(member: string, event: string, tries: number, againMs: number | false): null;
 
   command(command: NewCommand, payer: Payer): [id: string, version?: number, status?: string];
   describe(

@@ -29,6 +29,7 @@ export const FILES = [
   "cluster/registry",
   "outbox/outbox",
   "streams/streams",
+  "presence/hooks",
   "presence/presence",
   "commands/command",
   "commands/command-send",

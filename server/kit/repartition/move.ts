@@ -3,7 +3,7 @@
 
 import type { Partitioned } from "../redis/partitions.js";
 import { PAGE, type Command, type Partition } from "./partition.js";
-import { placeOfKey, placeOfTopic } from "./placement.js";
+import { placeOfKey, placeOfTopic, topicOfMember } from "./placement.js";
 
 interface Move {
   to: Partition;
@@ -30,16 +30,27 @@ export async function moveKeys(
   return moves.filter((some) => some.length > 0).length;
 }
 
-export async function moveBirths(from: Partition, targets: Targets): Promise<void> {
+/** Moves the members of the sorted sets that speak of many topics. */
+export async function moveMembers(from: Partition, targets: Targets): Promise<void> {
+  await moveSet(from, targets, "births", (topic) => topic);
+  await moveSet(from, targets, "hooks:due", topicOfMember);
+}
+
+async function moveSet(
+  from: Partition,
+  targets: Targets,
+  set: string,
+  topicOf: (member: string) => string,
+): Promise<void> {
   let cursor = "0";
   do {
-    const [next, page] = await from.client.zscan(from.key("births"), cursor, "COUNT", PAGE);
+    const [next, page] = await from.client.zscan(from.key(set), cursor, "COUNT", PAGE);
     const moves: Move[] = [];
     for (let at = 0; at < page.length; at += 2) {
-      const [topic, score] = page.slice(at, at + 2) as [string, string];
+      const [member, score] = page.slice(at, at + 2) as [string, string];
       // The member "" is no topic: the plan carries it.
-      const to = topic === "" ? undefined : placeOfTopic(topic, targets);
-      if (to && to !== from) moves.push(memberMove(from, to, "births", topic, score));
+      const to = member === "" ? undefined : placeOfTopic(topicOf(member), targets);
+      if (to && to !== from) moves.push(memberMove(from, to, set, member, score));
     }
     await carryOut(from, moves);
     cursor = next;

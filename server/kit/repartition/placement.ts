@@ -33,11 +33,17 @@ export function placeOfKey(name: string, targets: Partitioned<Partition>): Parti
       return targets.ofUser(rest);
     case "ci":
       return targets.ofUser(addresseeOf(rest));
+    case "hook":
+      return placeOfTopic(topicOfMember(rest), targets);
     case "call":
       return targets.ofUser((JSON.parse(rest) as [user: string, id: string])[0]);
     default:
       return undefined;
   }
+}
+
+export function topicOfMember(member: string): string {
+  return (JSON.parse(member) as [topic: string, user: string])[0];
 }
 
 /** An identity is [from, topic or destination, id]. */

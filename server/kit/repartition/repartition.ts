@@ -7,7 +7,7 @@ import { Partitioned, prefixesOf } from "../redis/partitions.js";
 import { Servers } from "../redis/servers.js";
 import { drop, reopen } from "./finish.js";
 import { readLegacy, type Legacy } from "./legacy.js";
-import { moveBirths, moveKeys } from "./move.js";
+import { moveMembers, moveKeys } from "./move.js";
 import { clearAwayNodes, refuseIfRunning } from "./nodes.js";
 import { Partition } from "./partition.js";
 import { lock, readPlan } from "./plan.js";
@@ -92,7 +92,7 @@ async function moveAll(
       await revocations.copy(from, names);
       moved += await moveKeys(from, names, targets);
     }
-    await moveBirths(from, targets);
+    await moveMembers(from, targets);
     if (moved > 0) report(`Moved ${moved} from ${from.prefix}*`);
   }
 }

@@ -57,6 +57,8 @@ export class Connection implements Subscriber, Bearer {
   /** Those of them that `park` holds. */
   parked = 0;
   isLeaving = false;
+  /** Rises whenever its rights may have changed. */
+  doubts = 0;
   /** Why its token is no longer good. */
   refusal?: KitError;
   readonly #sendBuffer: SendBuffer;
@@ -209,6 +211,7 @@ export class Connection implements Subscriber, Bearer {
   suspend(checked: Promise<void>): void {
     const fail = (error: unknown): void => this.fail(error);
     this.#suspensions++;
+    this.doubts++;
     // Not in turn: an earlier request may be waiting for its first batch, and so for this.
     void checked
       .then(() => this.recheckAccess())

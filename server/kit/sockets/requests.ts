@@ -43,7 +43,16 @@ export function addOwnEvents(deps: RequestDeps): void {
   handlers.set("subscribe", (connection, request) => {
     const { topic, ...from } = parse(subscribeRequest, request);
     return connection.inTurn(
-      () => rules.subscribe(connection.user, topic),
+      async () => {
+        const { doubts } = connection;
+        await rules.subscribe(connection.user, topic);
+        // The rule may have read what was true before a recheck.
+        for (let tries = 0, seen = doubts; seen !== connection.doubts; tries++) {
+          if (tries === 3) throw new KitError("unavailable", "This user's rights keep changing.");
+          seen = connection.doubts;
+          await rules.subscribe(connection.user, topic);
+        }
+      },
       () => connection.subscriptions.join(topic, from),
     );
   });

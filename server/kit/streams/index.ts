@@ -1,3 +1,4 @@
+import { KitError } from "../../../protocol/kit/errors.js";
 import { name } from "../../../protocol/kit/requests.js";
 import type { StreamEnd } from "../../../protocol/kit/wire.js";
 import { parse } from "../checks/parse.js";
@@ -10,7 +11,7 @@ import { StreamWriter, type Producer } from "./writer.js";
 export class Streams {
   readonly #writers = new Set<StreamWriter>();
 
-  constructor(private readonly deps: Needs<"log" | "partitions" | "stopped" | "work">) {
+  constructor(private readonly deps: Needs<"log" | "partitions" | "stopped" | "topics" | "work">) {
     deps.partitions.all.forEach(({ feed }, index) => {
       feed.on("streamEnded", (topic) => this.#check((writer) => writer.topic === topic));
       feed.on("gap", () => this.#check(({ store }) => store.index === index));
@@ -33,6 +34,11 @@ export class Streams {
   async #run(topic: string, produce: Producer): Promise<StreamEnd["state"]> {
     const { partitions, log, stopped } = this.deps;
     assertPublishable(parse(name, topic, "topic"), "topic");
+    const match = this.deps.topics.require(topic);
+    if (match && !match.schemas.stream) {
+      const message = `The topic "${match.pattern}" is not for streams. Declare one with stream: true.`;
+      throw new KitError("invalid", message, { field: "topic" });
+    }
     const { store, holdings } = partitions.ofTopic(topic);
     const writer = new StreamWriter(topic, store, log);
     if (stopped.aborted) writer.abandon();

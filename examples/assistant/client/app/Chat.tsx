@@ -1,9 +1,10 @@
 import { useCallback, useRef, useState, type ReactNode } from "react";
 import { userTopic, type StreamState } from "socketio-cluster-kit/client";
+import { answerTopic } from "../../protocol/app/names.js";
 import { Composer } from "./Composer.js";
+import { Turn } from "./Turn.js";
 import { toContext } from "./context.js";
 import { client, useTopic } from "./kit.js";
-import { Turn } from "./Turn.js";
 
 const SHOWN_TURNS = 20;
 
@@ -15,7 +16,7 @@ export function Chat({ user }: { user: string }): ReactNode {
   const [answers, setAnswers] = useState<Record<string, StreamState>>({});
   const main = useRef<HTMLElement>(null);
 
-  const turns = messages.flatMap((message) => (message.event === "asked" ? message.data : []));
+  const turns = messages.map(({ data }) => ({ ...data, topic: answerTopic(user, data.id) }));
   const running = turns.findLast(({ topic }) => answers[topic]?.state === "running");
 
   const onAnswer = useCallback((topic: string, answer: StreamState): void => {
@@ -46,10 +47,7 @@ export function Chat({ user }: { user: string }): ReactNode {
           {error && <p role="alert">{error.message}</p>}
         </div>
       </main>
-      <Composer
-        onAsk={ask}
-        onStop={running && (() => client.call("stop", { topic: running.topic }))}
-      />
+      <Composer onAsk={ask} onStop={running && (() => client.call("stop", { id: running.id }))} />
     </>
   );
 }

@@ -1,10 +1,11 @@
 import { useEffect, type ReactNode } from "react";
-import type { StreamState } from "socketio-cluster-kit/client";
+import type { StreamState, StreamTopic } from "socketio-cluster-kit/client";
+import type { AppContract } from "../../protocol/app/contract.js";
 import { useStream } from "./kit.js";
 
 interface TurnProps {
   question: string;
-  topic: string;
+  topic: StreamTopic<AppContract>;
   onAnswer: (topic: string, answer: StreamState) => void;
 }
 

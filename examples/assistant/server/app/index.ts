@@ -1,11 +1,11 @@
+import { createHash } from "node:crypto";
 import { fileURLToPath } from "node:url";
 import { createKit, userTopic, type Config, type Kit } from "socketio-cluster-kit/server";
 import { contract, type AppContract } from "../../protocol/app/contract.js";
-import { access } from "./access.js";
+import { answerTopic } from "../../protocol/app/names.js";
 import { askModel } from "./model.js";
 import { playScript } from "./script.js";
 import type { ModelSettings } from "./settings.js";
-import { answerTopic } from "./topics.js";
 
 /** Where the build puts the page, seen from dist/server/app. */
 const PAGE = fileURLToPath(new URL("../../public", import.meta.url));
@@ -14,24 +14,29 @@ export function createApp(config: Config, model: ModelSettings | undefined): Kit
   const kit: Kit<AppContract> = createKit({
     contract,
     config,
-    access,
+    topics: {
+      "user:{id}": {},
+      "answer:{user}:{id}": { subscribe: (user, params) => user.id === params.user },
+    },
     calls: {
-      async ask(prompt, { user, id }) {
-        // A repeated call has the same id, so the kit drops its message and refuses its stream.
-        const topic = answerTopic(user, id);
-        const { question } = prompt;
-        await kit.publish(userTopic(user.id), "asked", { question, topic }, { id });
-        // Not awaited: the answer goes on whether or not the caller stays.
-        void kit.stream(topic, ({ signal }) =>
-          model ? askModel(model, prompt, signal) : playScript(signal),
-        );
-        return null;
+      ask: {
+        allow: () => true,
+        async run(prompt, { user, id: callId }) {
+          // A repeated call has the same id, so the kit drops its message and refuses its stream.
+          const id = createHash("sha256").update(callId).digest("hex");
+          await kit.publish(userTopic(user.id), "asked", { question: prompt.question, id }, { id });
+          // Not awaited: the answer goes on whether or not the caller stays.
+          void kit.stream(answerTopic(user.id, id), ({ signal }) =>
+            model ? askModel(model, prompt, signal) : playScript(signal),
+          );
+          return null;
+        },
       },
-      async stop({ topic }) {
-        await kit.cancelStream(topic);
-        return null;
+      stop: {
+        allow: () => true,
+        run: ({ id }, { user }) => kit.cancelStream(answerTopic(user.id, id)).then(() => null),
       },
-      model: () => ({ name: model?.name ?? null }),
+      model: { allow: () => true, run: () => ({ name: model?.name ?? null }) },
     },
   });
   kit.servePage(PAGE);

@@ -1,6 +1,5 @@
 import { useState, type ReactNode } from "react";
-import { userTopic, type Snapshot } from "socketio-cluster-kit/client";
-import type { Notice } from "../../protocol/app/board.js";
+import { userTopic } from "socketio-cluster-kit/client";
 import { useClient, useLive } from "./kit.js";
 import { reduceNotices } from "./reduce.js";
 
@@ -8,7 +7,6 @@ export function Notices({ me }: { me: string }): ReactNode {
   const client = useClient();
   const [refusal, setRefusal] = useState<Error>();
   const { state: notices = [], error } = useLive(userTopic(me), {
-    load: () => client.request<Snapshot<Notice[]>>("/api/notices"),
     reduce: reduceNotices,
   });
 

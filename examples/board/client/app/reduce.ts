@@ -1,11 +1,12 @@
-import type { AnyEvent } from "socketio-cluster-kit/client";
+import type { EventOn } from "socketio-cluster-kit/client";
 import type { BoardState, Notice, Task } from "../../protocol/app/board.js";
 import type { AppContract } from "../../protocol/app/contract.js";
 
-export type AppEvent = AnyEvent<AppContract>;
+export type BoardEvent = EventOn<AppContract, "board">;
+type NoticeEvent = EventOn<AppContract, "user:{id}">;
 
 /** A change of one's own is applied twice for a moment, as a guess and as a fact, to no harm. */
-export function reduceBoard(board: BoardState, { event, data }: AppEvent): BoardState {
+export function reduceBoard(board: BoardState, { event, data }: BoardEvent): BoardState {
   const withTasks = (tasks: Task[]): BoardState => ({ ...board, tasks });
   const task = board.tasks.find(({ id }) => id === data.id);
   const others = board.tasks.filter((other) => other !== task);
@@ -27,13 +28,9 @@ export function reduceBoard(board: BoardState, { event, data }: AppEvent): Board
       return withTasks(others);
     case "joined":
       return { ...board, people: [...board.people, data] };
-    default:
-      return board;
   }
 }
 
-export function reduceNotices(notices: Notice[], { event, data }: AppEvent): Notice[] {
-  if (event === "notified") return [data, ...notices];
-  if (event === "read") return notices.filter(({ id }) => id !== data.id);
-  return notices;
+export function reduceNotices(notices: Notice[], { event, data }: NoticeEvent): Notice[] {
+  return event === "notified" ? [data, ...notices] : notices.filter(({ id }) => id !== data.id);
 }

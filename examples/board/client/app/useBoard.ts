@@ -1,9 +1,9 @@
 import { startTransition, useOptimistic, useState } from "react";
-import type { EventData, Snapshot } from "socketio-cluster-kit/client";
+import type { EventData } from "socketio-cluster-kit/client";
 import { BOARD, type BoardState } from "../../protocol/app/board.js";
 import type { AppContract } from "../../protocol/app/contract.js";
 import { useClient, useLive } from "./kit.js";
-import { reduceBoard, type AppEvent } from "./reduce.js";
+import { reduceBoard, type BoardEvent } from "./reduce.js";
 
 const EMPTY: BoardState = { tasks: [], people: [] };
 
@@ -13,14 +13,13 @@ export type Move = EventData<AppContract, "moved">;
 export function useBoard() {
   const client = useClient();
   const { state, loading, error, reload, reaches } = useLive(BOARD, {
-    load: () => client.request<Snapshot<BoardState>>("/api/board"),
     reduce: reduceBoard,
   });
   const [board, showAtOnce] = useOptimistic(state ?? EMPTY, reduceBoard);
   const [refusal, setRefusal] = useState<Error>();
 
   // React drops the guess when the transition ends. By then the state has the change, or never will.
-  function change(guess: AppEvent, version: Promise<number>): void {
+  function change(guess: BoardEvent, version: Promise<number>): void {
     setRefusal(undefined);
     startTransition(async () => {
       showAtOnce(guess);

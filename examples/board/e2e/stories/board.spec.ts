@@ -110,7 +110,7 @@ test("someone whose node dies loses nothing", { tag: "@cluster" }, async ({ clus
 test("there are no guests, and a name has one owner", async ({ site }) => {
   const body = { username: unique("otter"), password: PASSWORD };
   expect((await site.request("/api/auth/guest", { body: {} })).status).toBe(404);
-  expect((await site.request("/api/board")).status).toBe(401);
+  expect((await site.request("/api/state", { body: { topic: "board" } })).status).toBe(401);
   expect((await site.request("/api/sign-up", { body })).status).toBe(201);
   expect((await site.request("/api/sign-up", { body })).status).toBe(400);
 });

@@ -1,5 +1,5 @@
-import { z } from "zod";
 import { defineContract } from "socketio-cluster-kit/protocol";
+import { z } from "zod";
 import { COLUMNS } from "./board.js";
 
 const id = z.uuid();
@@ -17,6 +17,9 @@ const added = z.object({ id, title });
 const moved = z.object({ id, column, before: id.nullable() });
 const assigned = z.object({ id, assignee: id.nullable() });
 const removed = z.object({ id });
+const task = z.object({ id, title, column, assignee: id.nullable() });
+const person = z.object({ id, name: z.string() });
+const notice = z.object({ id, text: z.string() });
 
 /** A change answers with a version of the board that includes it. */
 const version = z.number();
@@ -24,15 +27,21 @@ const version = z.number();
 /** Everything the app sends. The server checks against it, and both sides get their types. */
 export const contract = defineContract({
   events: {
-    // On the board's topic.
     added,
     moved,
     assigned,
     removed,
-    joined: z.object({ id, name: z.string() }),
-    // On a user's own topic.
-    notified: z.object({ id, text: z.string() }),
+    joined: person,
+    notified: notice,
     read: z.object({ id }),
+  },
+  topics: {
+    board: {
+      events: ["added", "moved", "assigned", "removed", "joined"],
+      signals: ["cursor"],
+      state: z.object({ tasks: z.array(task), people: z.array(person) }),
+    },
+    "user:{id}": { events: ["notified", "read"], state: z.array(notice) },
   },
   calls: {
     add: { args: added, result: version },

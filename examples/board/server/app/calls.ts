@@ -1,7 +1,7 @@
 import {
   KitError,
   userTopic,
-  type CallHandlers,
+  type Calls,
   type Queryable,
   type User,
 } from "socketio-cluster-kit/server";
@@ -9,55 +9,73 @@ import { BOARD, DOING_LIMIT, type Notice, type Task } from "../../protocol/app/b
 import type { AppContract } from "../../protocol/app/contract.js";
 import { outbox, pool } from "./database.js";
 
-export const calls: CallHandlers<AppContract> = {
-  add: (task, context) =>
-    changeBoard(context, async (tx) => {
-      await tx.query("insert into tasks (id, title, position) values ($1, $2, $3)", [
-        task.id,
-        task.title,
-        await makeRoom(tx, null),
-      ]);
-      await outbox.publish(tx, BOARD, "added", task);
-    }),
+/** Everyone who has signed up shares the one board. */
+const anyone = (): boolean => true;
 
-  move: (move, context) =>
-    changeBoard(context, async (tx) => {
-      await findTask(tx, move.id);
-      await tx.query("update tasks set status = $2, position = $3 where id = $1", [
-        move.id,
-        move.column,
-        await makeRoom(tx, move.before),
-      ]);
-      const doing = await tx.query("select from tasks where status = 'Doing'");
-      if (move.column === "Doing" && doing.rows.length > DOING_LIMIT) {
-        throw new KitError("over_limit", `Doing holds ${DOING_LIMIT} tasks. Finish one first.`);
-      }
-      await outbox.publish(tx, BOARD, "moved", move);
-    }),
+export const calls: Calls<AppContract> = {
+  add: {
+    allow: anyone,
+    run: (task, context) =>
+      changeBoard(context, async (tx) => {
+        await tx.query("insert into tasks (id, title, position) values ($1, $2, $3)", [
+          task.id,
+          task.title,
+          await makeRoom(tx, null),
+        ]);
+        await outbox.publish(tx, BOARD, "added", task);
+      }),
+  },
 
-  assign: ({ id, assignee }, context) =>
-    changeBoard(context, async (tx) => {
-      const task = await findTask(tx, id);
-      await tx.query("update tasks set assignee = $2 where id = $1", [id, assignee]);
-      await outbox.publish(tx, BOARD, "assigned", { id, assignee });
-      if (assignee && assignee !== task.assignee && assignee !== context.user.id) {
-        await notify(tx, assignee, `${context.user.name} assigned you “${task.title}”`);
-      }
-    }),
+  move: {
+    allow: anyone,
+    run: (move, context) =>
+      changeBoard(context, async (tx) => {
+        await findTask(tx, move.id);
+        await tx.query("update tasks set status = $2, position = $3 where id = $1", [
+          move.id,
+          move.column,
+          await makeRoom(tx, move.before),
+        ]);
+        const doing = await tx.query("select from tasks where status = 'Doing'");
+        if (move.column === "Doing" && doing.rows.length > DOING_LIMIT) {
+          throw new KitError("over_limit", `Doing holds ${DOING_LIMIT} tasks. Finish one first.`);
+        }
+        await outbox.publish(tx, BOARD, "moved", move);
+      }),
+  },
 
-  remove: ({ id }, context) =>
-    changeBoard(context, async (tx) => {
-      await tx.query("delete from tasks where id = $1", [id]);
-      await outbox.publish(tx, BOARD, "removed", { id });
-    }),
+  assign: {
+    allow: anyone,
+    run: ({ id, assignee }, context) =>
+      changeBoard(context, async (tx) => {
+        const task = await findTask(tx, id);
+        await tx.query("update tasks set assignee = $2 where id = $1", [id, assignee]);
+        await outbox.publish(tx, BOARD, "assigned", { id, assignee });
+        if (assignee && assignee !== task.assignee && assignee !== context.user.id) {
+          await notify(tx, assignee, `${context.user.name} assigned you “${task.title}”`);
+        }
+      }),
+  },
 
-  markRead: ({ id }, context) =>
-    outbox.once(context, async (tx) => {
-      const me = context.user.id;
-      await tx.query("delete from unread_notices where id = $1 and recipient = $2", [id, me]);
-      await outbox.publish(tx, userTopic(me), "read", { id });
-      return null;
-    }),
+  remove: {
+    allow: anyone,
+    run: ({ id }, context) =>
+      changeBoard(context, async (tx) => {
+        await tx.query("delete from tasks where id = $1", [id]);
+        await outbox.publish(tx, BOARD, "removed", { id });
+      }),
+  },
+
+  markRead: {
+    allow: anyone,
+    run: ({ id }, context) =>
+      outbox.once(context, async (tx) => {
+        const me = context.user.id;
+        await tx.query("delete from unread_notices where id = $1 and recipient = $2", [id, me]);
+        await outbox.publish(tx, userTopic(me), "read", { id });
+        return null;
+      }),
+  },
 };
 
 /** Runs `change` once, however often its call is repeated. What it throws undoes all of it. */

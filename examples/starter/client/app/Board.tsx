@@ -29,9 +29,9 @@ export function Board(): ReactNode {
       <p role="alert">{(error ?? refusal)?.message}</p>
       {!loading && messages.length === 0 && <p>No notes yet. Open a second window and post one.</p>}
       <ul>
-        {messages.map(
-          (message) => message.event === "note" && <li key={message.seq}>{message.data.text}</li>,
-        )}
+        {messages.map(({ seq, data }) => (
+          <li key={seq}>{data.text}</li>
+        ))}
       </ul>
     </main>
   );

@@ -1,10 +1,13 @@
-import { z } from "zod";
 import { defineContract } from "socketio-cluster-kit/protocol";
+import { z } from "zod";
 
 /** Everything the app sends. The server checks against it, and both sides get their types. */
 export const contract = defineContract({
   events: {
     note: z.object({ text: z.string().min(1).max(500) }),
+  },
+  topics: {
+    board: { events: ["note"] },
   },
 });
 

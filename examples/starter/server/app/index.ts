@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
-import { contract, type AppContract } from "../../protocol/app/contract.js";
 import { createKit, type Config, type Kit } from "socketio-cluster-kit/server";
-import { access } from "./access.js";
+import { contract, type AppContract } from "../../protocol/app/contract.js";
+import { topics } from "./topics.js";
 
 /** Where the build puts the page, seen from dist/server/app. */
 const PAGE = fileURLToPath(new URL("../../public", import.meta.url));
@@ -11,7 +11,7 @@ export function createApp(config: Config): Kit<AppContract> {
   const kit: Kit<AppContract> = createKit({
     contract,
     config,
-    access,
+    topics,
   });
   kit.servePage(PAGE);
   return kit;

@@ -1,0 +1,1 @@
+export const answerTopic = (user: string, id: string) => `answer:${user}:${id}` as const;
