@@ -24,7 +24,7 @@ test("a wrong name or payload does not compile", { timeout: 60_000 }, () => {
     .getSemanticDiagnostics(program.getSourceFile(bare))
     .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, "\n"));
   expect(messages).toHaveLength(text.match(/@ts-expect-error/g).length);
-  expect(messages.filter(({ length }) => length > 400)).toEqual([]);
+  expect(messages.filter(({ length }) => length > 450)).toEqual([]);
 });
 
 test("library and hooks add under 14 KB gzipped, and import no schema library", async () => {

@@ -104,8 +104,8 @@ test("Prometheus scrapes the nodes, and every query of the dashboard and rules n
     // A fixed range is empty if Prometheus scrapes too seldom for it.
     expect(panels.filter(({ expr }) => /\[\d/.test(expr))).toEqual([]);
     const known = Object.keys((await api("metadata")).data);
-    // The example has no database. outbox.test.ts reads these two from a node that has.
-    known.push("kit_outbox_age_seconds", "kit_outbox_set_aside");
+    // The example has no database. outbox.test.ts reads these from a node that has.
+    known.push("kit_outbox_age_seconds", "kit_outbox_set_aside", "kit_outbox_up");
     for (const expr of [
       ...rules.map((rule) => rule.query),
       ...panels.map((target) => target.expr.replaceAll("$__rate_interval", "1m")),
