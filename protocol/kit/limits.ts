@@ -17,6 +17,9 @@ export const MAX_FRAME_BYTES = 4 * 1024 * 1024;
 /** How long a repeat of a publish's or a call's `id` is recognised. */
 export const DUPLICATE_SECONDS = 5 * 60;
 
+/** The same, by `outbox.once`. */
+export const ONCE_SECONDS = 24 * 3600;
+
 export const DEFAULT_COMMAND_TTL_SECONDS = 60;
 export const DEFAULT_COMMAND_WAIT_SECONDS = 30;
 export const MAX_COMMAND_TTL_SECONDS = 7 * 24 * 3600;

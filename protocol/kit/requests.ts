@@ -66,7 +66,15 @@ export const commandRequest = z.object({
   wait: z.number().min(0).max(MAX_COMMAND_TTL_SECONDS).default(DEFAULT_COMMAND_WAIT_SECONDS),
 });
 
-export const callRequest = z.object({ call: name, args: payload, id: name.optional() });
+export const callRequest = z.object({
+  call: name,
+  args: payload,
+  id: name.optional(),
+  /** A call that failed runs again if this is higher than it was then. */
+  retry: z.int().min(0).optional(),
+  /** Its messages will carry `mark`, and its answer says what to wait for on `topic`. */
+  change: z.object({ topic: name, mark: z.string().regex(/^[\w+/-]{1,32}$/) }).optional(),
+});
 
 export const serveRequest = z.object({ concurrency: z.int().min(1).max(MAX_BATCH).default(1) });
 
@@ -100,7 +108,12 @@ export const presenceQuery = z.object({
   page: z.base64url().optional(),
 });
 
-export const stateRequest = z.object({ topic: name, query: payload });
+export const stateRequest = z.object({
+  topic: name,
+  query: payload,
+  /** Ids of the user's calls. The answer lists those that the state includes. */
+  calls: z.array(name).max(MAX_BATCH).optional(),
+});
 
 export const userRequest = z.object({ user: name });
 

@@ -34,7 +34,21 @@ export type Message<E = UntypedEvent> = DirectMessage<E> & {
   version?: number;
   /** The version of the topic's outbox message before this one, or 0. */
   previousVersion?: number;
+  /** The mark of the change that published it. Only the client that made it knows whose that is. */
+  change?: string;
+  /** The same commit has a further message for this topic. */
+  more?: true;
+  /** Only on a guess, which `change` passes to `reduce`. */
+  pending?: true;
 };
+
+export interface CallAnswer {
+  result: unknown;
+  /** For a change: the state includes it by this outbox version. Left out if that is not known. */
+  version?: number;
+  /** For a change: it published to its topic past the outbox, so wait for its mark. */
+  published?: true;
+}
 
 /** A state from the database, with the version of the last message that it includes. */
 export interface Snapshot<State> {
@@ -90,6 +104,8 @@ export interface Welcome {
   now: number;
   /** The most that a message's data may take as JSON in UTF-8. */
   maxMessageBytes: number;
+  /** For how long a repeated call is known for one. A node of release 2 leaves it out. */
+  repeatSeconds?: number;
 }
 
 export interface Goodbye {
@@ -178,7 +194,7 @@ export interface ClientEvents {
   serve: (request: ServeRequest, ack: Ack) => void;
   reply: (request: ReplyRequest, ack: Ack) => void;
   /** Only if the contract declares calls. */
-  "kit:call": (request: CallRequest, ack: Ack<{ result: unknown }>) => void;
+  "kit:call": (request: CallRequest, ack: Ack<CallAnswer>) => void;
   /** Answered at once. A client that woke up uses it to learn whether its link is alive. */
   probe: (request: object, ack: Ack) => void;
 }

@@ -40,6 +40,8 @@ export const batch = z.object({
       seq: z.int(),
       version: z.int().optional(),
       previousVersion: z.int().optional(),
+      change: text.optional(),
+      more: z.literal(true).optional(),
     }),
   ),
   reset: z.literal(true).optional(),
@@ -66,6 +68,7 @@ export const welcome = z.object({
   expiresAt: time,
   now: time,
   maxMessageBytes: z.int(),
+  repeatSeconds: seconds.optional(),
 }) satisfies z.ZodType<Wire.Welcome>;
 
 export const goodbye = z.object({
@@ -83,7 +86,11 @@ export const status = z.object({
   error: z.object({ code: text, message: text }).optional(),
 }) satisfies z.ZodType<Wire.CommandStatus>;
 
-export const callAnswer = z.object({ result: payload });
+export const callAnswer = z.object({
+  result: payload,
+  version: z.int().optional(),
+  published: z.literal(true).optional(),
+}) satisfies z.ZodType<Wire.CallAnswer>;
 
 export const delivery = z.object({
   id: text,
@@ -127,4 +134,9 @@ export function toJsonSchema(schema: z.ZodType, target: "draft-7" | "draft-2020-
   return rest;
 }
 
-export const state = z.object({ topic: text, outboxVersion: z.int().optional(), state: payload });
+export const state = z.object({
+  topic: text,
+  outboxVersion: z.int().optional(),
+  calls: z.array(text).optional(),
+  state: payload,
+});

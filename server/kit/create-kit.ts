@@ -43,7 +43,7 @@ export function createKit<C extends Contract, Tx = Queryable>(typed: KitOptions<
   const presence = addPresence(node, { lists, hooksOf, profile: options.profile });
   const { commands, watchers } = addCommands(node);
   const streams = new Streams(node);
-  addCalls(node, options.calls);
+  addCalls(node, options.calls, options.outbox);
   addSignIn(node, options.accounts);
   if (options.outbox) addOutbox(node, options.outbox);
   addStateRoute(node, options.topics, options.outbox);

@@ -12,6 +12,7 @@ import type { EventNameOn, TopicName } from "../../protocol/kit/topic-types.js";
 import type { CommandStatus, Receipt } from "../../protocol/kit/wire.js";
 import type { Commands } from "./commands/commands.js";
 import type { Watchers } from "./commands/watchers.js";
+import { currentChange } from "./messages/change.js";
 import type { SelectorSchemas } from "./messages/direct.js";
 import type { Publisher } from "./messages/publisher.js";
 
@@ -67,9 +68,10 @@ export function createSender<C extends Contract>(
 ): Sender<C> {
   return {
     async publish(topic, event, data, options) {
-      const [receipt] = await publisher.publish(
-        publisher.check({ ...options, topic, event, data }),
-      );
+      const drafts = publisher.check({ ...options, topic, event, data });
+      const change = currentChange();
+      if (change?.topic === topic) [drafts[0]!.mark, change.published] = [change.mark, true];
+      const [receipt] = await publisher.publish(drafts);
       return receipt as Receipt;
     },
     send: (to, event, data) => publisher.send({ to, event, data }, null),

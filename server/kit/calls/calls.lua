@@ -1,6 +1,6 @@
 -- Makes a client's call safe to repeat.
 --
--- call:<identity>  hash: name; owner and attempt while it runs; then answer. An identity is [user, id]
+-- call:<identity>  hash: name, retry; owner and attempt while it runs; then answer. An identity is [user, id]
 --
 -- From script.ts: limits
 -- From begin.lua: PREFIX, full, int, operations, refuseFull, request, run
@@ -12,11 +12,15 @@ local SMALL_ANSWER_BYTES = 4096
 -- Answers { "run" }, { "wait" } or { "done", answer }. A large answer is left out, so that the
 -- caller reads it at its user's pace. A node asks only about a call that it is not running, or to
 -- keep the record of one that it is, so its own record never makes it wait.
-function operations.beginCall(identity, name, attempt, payer)
+-- A failure stands until a higher `retry` comes.
+function operations.beginCall(identity, name, attempt, payer, retry)
   local key = PREFIX .. "call:" .. identity
-  local first, owner = unpack(redis.call("HMGET", key, "name", "owner"))
+  local first, owner, lastRetry = unpack(redis.call("HMGET", key, "name", "owner", "retry"))
+  lastRetry = tonumber(lastRetry or 0)
   if first and first ~= name then
     return { "other" }
+  elseif retry > lastRetry and string.find(redis.call("HGET", key, "answer") or "", '^{"error"') then
+    redis.call("HDEL", key, "answer")
   elseif first and not owner then
     local isSmall = redis.call("HSTRLEN", key, "answer") <= SMALL_ANSWER_BYTES
     return { "done", isSmall and redis.call("HGET", key, "answer") }
@@ -31,7 +35,7 @@ function operations.beginCall(identity, name, attempt, payer)
     end
     chargeQuota(payer, 2 * KEY_BYTES + #identity + #name, limits.duplicateMs)
   end
-  redis.call("HSET", key, "name", name, "owner", request.owner, "attempt", attempt)
+  redis.call("HSET", key, "name", name, "owner", request.owner, "attempt", attempt, "retry", int(math.max(retry, lastRetry)))
   redis.call("PEXPIRE", key, int(limits.duplicateMs))
   return { "run" }
 end

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { KitError } from "../../../protocol/kit/errors.js";
+import type { CallAnswer } from "../../../protocol/kit/wire.js";
 import type { Revocations } from "../access/revocations.js";
 import { isService, type Identity, type User } from "../identity/user.js";
 import type { Call, Handlers, Outcome } from "./handlers.js";
@@ -35,7 +36,7 @@ export class Calls {
   }
 
   /** Runs the call, or finds the answer of the one that it repeats. */
-  async answer(call: Call, caller: Caller): Promise<{ result: unknown }> {
+  async answer(call: Call, caller: Caller): Promise<CallAnswer> {
     const { user } = caller.identity;
     if (!isService(user)) {
       this.#assertRoom(caller, "connection", MAX_CALLS_PER_CONNECTION);
@@ -51,7 +52,10 @@ export class Calls {
       await this.deps.revocations.check(caller.identity);
     }
     const outcome = JSON.parse(json) as Outcome;
-    if ("result" in outcome) return { result: outcome.absent ? undefined : outcome.result };
+    if ("result" in outcome) {
+      const { result, absent, published } = outcome;
+      return { result: absent ? undefined : result, ...(published && { published }) };
+    }
     throw new KitError(outcome.error.code, outcome.error.message, outcome.error);
   }
 
@@ -62,7 +66,7 @@ export class Calls {
     if (call.id === undefined) return work.track(run(new AbortController()));
     // Repeats are rare, and one that asks again also learns of an owner's death.
     for (let ms = FIRST_POLL_MS; ; ms = Math.min(2 * ms, MAX_POLL_MS)) {
-      const json = await this.#records.once(user, id, call.call, run);
+      const json = await this.#records.once(user, id, call, run);
       if (json !== undefined) return json;
       await sleep(ms);
       if (caller.hasEnded || stopped.aborted) {

@@ -5,6 +5,7 @@ import type { Awaitable } from "../checks/hook.js";
 import { checkPayload, declared, parse, type Payload } from "../checks/parse.js";
 import type { Config } from "../config/settings.js";
 import type { User } from "../identity/user.js";
+import { runAsChange, type Change } from "../messages/change.js";
 import type { Log } from "../telemetry/log.js";
 import type { Turns } from "./turns.js";
 
@@ -47,10 +48,12 @@ export interface Call {
   call: string;
   args: Payload;
   id?: string;
+  retry?: number;
+  change?: Change;
 }
 
 /** How a call ended for good. It is stored as JSON. */
-export type Outcome = { result: unknown; absent?: true } | { error: WireError };
+export type Outcome = { result: unknown; absent?: true; published?: true } | { error: WireError };
 
 /** With a `result` all the same, by which a node of release 2 tells it from an error. */
 const NO_RESULT = JSON.stringify({ result: null, absent: true } satisfies Outcome);
@@ -72,7 +75,14 @@ export class Handlers {
   }
 
   /** Resolves with the outcome as JSON. Rejects only with a failure that will pass. */
-  async run({ call, args }: Call, context: CallContext): Promise<string> {
+  async run(call: Call, context: CallContext): Promise<string> {
+    const { change } = call;
+    if (!change) return this.#run(call, context);
+    const json = await runAsChange(change, () => this.#run(call, context));
+    return change.published ? `${json.slice(0, -1)},"published":true}` : json;
+  }
+
+  async #run({ call, args }: Call, context: CallContext): Promise<string> {
     let result: unknown;
     try {
       const handler = this.handlers[call];

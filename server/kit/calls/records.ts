@@ -8,6 +8,7 @@ import { retry } from "../redis/retry.js";
 import type { Store } from "../redis/store.js";
 import type { Stores } from "../redis/stores.js";
 import { LEASE_MS } from "../redis/timing.js";
+import type { Call } from "./handlers.js";
 import type { Turns } from "./turns.js";
 
 /** A handler may outlast its record, which Redis may also lose, or give to another node. */
@@ -26,6 +27,7 @@ type Run = (stop: AbortController) => Promise<string>;
 /** One try at a call, from asking Redis about it until its answer is stored. */
 interface Attempt {
   call: string;
+  retry: number;
   hasRun: boolean;
   /** Set while Redis has yet to take the answer. */
   saving?: Promise<void>;
@@ -39,7 +41,12 @@ export class Records {
   constructor(private readonly deps: RecordDeps) {}
 
   /** The first answer to this id, from `run` if need be. Nothing means: ask again soon. */
-  async once(user: User, id: string, call: string, run: Run): Promise<string | undefined> {
+  async once(
+    user: User,
+    id: string,
+    { call, retry = 0 }: Call,
+    run: Run,
+  ): Promise<string | undefined> {
     const identity = JSON.stringify([user.id, id]);
     const current = this.#attempts.get(identity);
     if (current) {
@@ -47,7 +54,7 @@ export class Records {
       // Not its promise: a repeat that has left would stay in memory until that settles.
       return;
     }
-    const attempt: Attempt = { call, hasRun: false };
+    const attempt: Attempt = { call, retry, hasRun: false };
     this.#attempts.set(identity, attempt);
     const forget = (): void => void this.#attempts.delete(identity);
     try {
@@ -67,7 +74,8 @@ export class Records {
     const { stores, quotas, turns, work } = this.deps;
     const store = stores.ofUser(user.id);
     const token = randomUUID();
-    const begin = () => store.ask("beginCall", identity, attempt.call, token, payerOf(user));
+    const begin = () =>
+      store.ask("beginCall", identity, attempt.call, token, payerOf(user), attempt.retry);
     const release = () => store.ask("releaseCall", identity, token);
 
     const wasUp = store.isUp;

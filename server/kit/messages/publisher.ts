@@ -24,6 +24,8 @@ export interface Draft {
   path: string;
   /** Unset if the contract does not declare the topic. */
   match?: Match;
+  /** The mark of the change that publishes it. */
+  mark?: string;
 }
 
 /** The way in for every message, whether from a socket, a route, server code or a worker. */
@@ -103,8 +105,8 @@ export class Publisher {
   ): Promise<Receipt[]> {
     const from = user?.id ?? null;
     const ids = drafts.map(({ id }) => id ?? this.#newId());
-    const messages = drafts.map(({ topic, event, data, id }, index): NewMessage => {
-      const fields = fieldsOf(ids[index] as string, event, data.json, from);
+    const messages = drafts.map(({ topic, event, data, id, mark }, index): NewMessage => {
+      const fields = markField(mark) + fieldsOf(ids[index] as string, event, data.json, from);
       // Nobody can repeat an id that they have not been told yet.
       return id === undefined
         ? [topic, fields]
@@ -175,6 +177,11 @@ export function historyOf(config: Config, match: Match | undefined): string | fa
   if (!match?.schemas.history) return false;
   const { size = config.HISTORY_SIZE, seconds = config.HISTORY_SECONDS } = match.schemas.history;
   return `${size}/${seconds * 1000}`;
+}
+
+/** It goes before `fieldsOf`, as repeats.lua expects nothing after the sender but the data. */
+export function markField(mark: string | null | undefined, more = false): string {
+  return mark ? `"change":${JSON.stringify(mark)},${more ? '"more":true,' : ""}` : "";
 }
 
 export function fieldsOf(

@@ -4,6 +4,7 @@ import { setMaxListeners } from "node:events";
 import type { Server } from "node:http";
 import type { Express } from "express";
 import type { Contract } from "../../../protocol/kit/contract.js";
+import { DUPLICATE_SECONDS, ONCE_SECONDS } from "../../../protocol/kit/limits.js";
 import { Revocations } from "../access/revocations.js";
 import type { Access, Rules } from "../access/rules.js";
 import type { DeclaredTopics } from "../checks/topics.js";
@@ -78,7 +79,7 @@ export interface Node extends GuardDeps {
 export type Needs<Parts extends keyof Node> = Pick<Node, Parts>;
 
 export function createNode(
-  options: NodeOptions<Contract>,
+  options: NodeOptions<Contract> & { outbox?: unknown },
   topics: DeclaredTopics,
   rules: Rules,
 ): Node {
@@ -138,7 +139,8 @@ export function createNode(
   const parts = { ...ground, ...guard, partitions, adapter, heartbeat, connections };
   const api = new Api(config, guard.refuse, headers, options.app);
   const server = options.server ?? createHttpServer(api.listener);
-  const sockets = createSockets(server, parts, { parser, socketOptions });
+  const repeatSeconds = options.outbox ? ONCE_SECONDS : DUPLICATE_SECONDS;
+  const sockets = createSockets(server, { ...parts, repeatSeconds }, { parser, socketOptions });
   addHealthRoutes(api.root, parts);
   addClusterRoutes(api, guard);
 

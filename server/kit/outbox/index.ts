@@ -1,5 +1,6 @@
 import type { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import { ONCE_SECONDS } from "../../../protocol/kit/limits.js";
 import type { Needs } from "../node/node.js";
 import { audit } from "./audit.js";
 import { HAS_SCHEMA_2, sidePool, type Pool, type Queryable } from "./database.js";
@@ -37,7 +38,7 @@ const BEGIN = [
 ].join("; ");
 
 const FORGET_CALLS = `delete from kit_calls where ctid = any(array(
-  select ctid from kit_calls where created_at < now() - interval '1 day' limit ${TIDY_ROWS}))`;
+  select ctid from kit_calls where created_at < now() - interval '${ONCE_SECONDS} s' limit ${TIDY_ROWS}))`;
 
 const SET_ASIDE_UNNUMBERED = `update kit_outbox set problem = 'It was inserted while triggers were off.'
   where version is null and problem is null`;

@@ -77,6 +77,16 @@ export async function runOnce<T>(
   return result;
 }
 
+/** Which of a user's calls have committed, as `tx` sees it. */
+export async function committed(tx: Queryable, user: string, ids: string[]): Promise<string[]> {
+  if (ids.length === 0) return [];
+  const { rows } = await tx.query<{ id: string }>(
+    "select id from kit_calls where user_id = $1 and id = any($2)",
+    [user, ids.filter((id) => !id.includes("\0"))],
+  );
+  return rows.map(({ id }) => id);
+}
+
 /** JSON would turn a Date into text, and undefined into null. An instance of a class has only its JSON. */
 function withTypes(result: unknown): Buffer | undefined {
   try {

@@ -5,6 +5,7 @@ import { MAX_FRAME_BYTES } from "../../../protocol/kit/limits.js";
 import type { EventNameOn, TopicName } from "../../../protocol/kit/topic-types.js";
 import type { Snapshot } from "../../../protocol/kit/wire.js";
 import { DeclaredTopics } from "../checks/topics.js";
+import { currentChange } from "../messages/change.js";
 import { checkMessage } from "../messages/publisher.js";
 import { HAS_SCHEMA_2, sidePool, type ClientOf, type Pool, type Queryable } from "./database.js";
 import { databaseAway, hasCode, READ_ONLY, rethrowPassing } from "./errors.js";
@@ -83,7 +84,11 @@ export function createOutbox<C extends Contract, P extends Pool = Pool>(options:
   pool.on("error", () => {});
   const topics = new DeclaredTopics(contract);
   const relayers = new Set<Relayer>();
-  const begin = (mode = ""): string => `begin ${mode}${relayers.size > 0 ? IDLE_LIMIT : ""}`;
+  function begin(mode = ""): string {
+    // Its schema allows no quote in a mark. The trigger copies it to the transaction's messages.
+    const mark = currentChange()?.mark;
+    return `begin ${mode}${relayers.size > 0 ? IDLE_LIMIT : ""}${mark ? `; set local kit.change = '${mark}'` : ""}`;
+  }
   const lookout = sidePool(pool, { query_timeout: 2000 }).pool;
 
   /** It holds a lock of its own, by which another connection can tell a slow query from a lost one. */

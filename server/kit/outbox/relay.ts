@@ -5,7 +5,7 @@ import { anyJson, name } from "../../../protocol/kit/requests.js";
 import { parseExactly } from "../checks/exact-json.js";
 import { nothingFor } from "../checks/parse.js";
 import { isReserved } from "../delivery/reserved.js";
-import { checkMessage, fieldsOf, historyOf } from "../messages/publisher.js";
+import { checkMessage, fieldsOf, historyOf, markField } from "../messages/publisher.js";
 import type { Needs } from "../node/node.js";
 import type { VersionedMessage } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
@@ -24,11 +24,12 @@ const SELECTIONS = {
 };
 
 const selectRows = (which: keyof typeof SELECTIONS, hasSchema2: boolean): string => `
-  select id::text, topic, event, data, checked, problem, reset, version::text, previous::text,
+  select id::text, topic, event, data, checked, problem, reset, change, more, version::text, previous::text,
     (select version::text from kit_topics where topic = batch.topic) as newest
   from (
     select *, sum(octet_length(data)) over (rows unbounded preceding) - octet_length(data) as bytes_before from (
-      select id, topic, event, checked, problem, version, previous, ${hasSchema2 ? "reset" : "false as reset"},
+      select id, topic, event, checked, problem, version, previous,
+        ${hasSchema2 ? "reset, change, more" : "false as reset, null as change, false as more"},
         left(data::text, ${2 * MAX_FRAME_BYTES}) as data
       from kit_outbox where ${SELECTIONS[which]} limit ${BATCH_ROWS}
     ) as oldest
@@ -37,6 +38,8 @@ const selectRows = (which: keyof typeof SELECTIONS, hasSchema2: boolean): string
 interface Row extends Record<"id" | "topic" | "event" | "data", string> {
   checked: boolean;
   reset: boolean;
+  change: string | null;
+  more: boolean | null;
   problem: string | null;
   version: string | null;
   previous: string | null;
@@ -92,7 +95,7 @@ export class Relay {
     return rows.length > 0 ? "some" : "none";
   }
 
-  #fieldsOf({ topic, event, data, checked, version, previous }: Row): string {
+  #fieldsOf({ topic, event, data, checked, version, previous, change, more }: Row): string {
     const { config, contract, topics } = this.deps;
     if (data.length >= 2 * MAX_FRAME_BYTES)
       throw new KitError("too_large", "data is far too large.");
@@ -111,7 +114,7 @@ export class Relay {
       config.MAX_MESSAGE_BYTES,
       request,
     ).data;
-    const fields = fieldsOf(`v${version}`, event, json, null);
+    const fields = markField(change, more === true) + fieldsOf(`v${version}`, event, json, null);
     return `"version":${version},"previousVersion":${previous ?? 0},${fields}`;
   }
 

@@ -39,7 +39,9 @@ begin
   -- In the order in which outbox.once locks them. `value` is the result with its types.
   alter table kit_calls add if not exists name text, add if not exists value bytea;
   -- `reset`: it was set aside, and its topic's subscribers have been told to reload.
-  alter table kit_outbox add if not exists reset boolean not null default false;
+  -- `change`: the mark of the page's change that made it. `more`: its commit has a later one for its topic.
+  alter table kit_outbox add if not exists reset boolean not null default false,
+    add if not exists change text, add if not exists more boolean;
   create index if not exists kit_calls_by_age on kit_calls (created_at);
   create index if not exists kit_outbox_waiting on kit_outbox (version) where problem is null;
   create index if not exists kit_outbox_untold on kit_outbox (id) where problem is not null and not reset;
@@ -123,7 +125,8 @@ begin
     )
     update kit_outbox
     set version = heads.version - total + place,
-      previous = case when place = 1 then heads.previous else heads.version - total + place - 1 end
+      previous = case when place = 1 then heads.previous else heads.version - total + place - 1 end,
+      change = nullif(current_setting('kit.change', true), ''), more = place < total
     from mine join heads using (topic) where kit_outbox.ctid = mine.at;
     return null;
   end $$;

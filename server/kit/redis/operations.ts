@@ -148,6 +148,7 @@ export interface Operations {
     name: string,
     attempt: string,
     payer: Payer,
+    retry: number,
   ): [state: "run" | "wait" | "done" | "other", answer?: string | null];
   readCall(identity: string): string | null;
   finishCall(identity: string, name: string, answer: string, payer: Payer): string | null;

@@ -21,6 +21,7 @@ export interface HandshakeDeps extends ConnectionDeps, RequestDeps {
   stores: Stores;
   heartbeat: Heartbeat;
   refuseHandshake: Refuse;
+  repeatSeconds: number;
 }
 
 /** About how many requests a handshake is worth. */
@@ -160,6 +161,7 @@ function begin(deps: HandshakeDeps, { connection, since }: Admitted): void {
       expiresAt: connection.identity.expiresAt,
       now: Date.now(),
       maxMessageBytes: deps.config.MAX_MESSAGE_BYTES,
+      repeatSeconds: deps.repeatSeconds,
     } satisfies Welcome);
   };
   connection.inTurn(welcome, () => {}).catch((error: unknown) => connection.fail(error));

@@ -44,6 +44,10 @@ export class Subscriptions {
     return this.#topics.keys();
   }
 
+  has(topic: string): boolean {
+    return this.#topics.has(topic);
+  }
+
   /** Throws `forbidden` for a topic that is not among them. */
   assertHas(topic: string): void {
     if (this.#topics.has(topic)) return;

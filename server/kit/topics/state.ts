@@ -8,6 +8,7 @@ import { isService } from "../identity/user.js";
 import { Lanes } from "../limits/lanes.js";
 import type { Needs } from "../node/node.js";
 import type { Queryable } from "../outbox/database.js";
+import { committed } from "../outbox/once.js";
 import type { NodeOutbox } from "../outbox/outbox.js";
 import type { UntypedTopics } from "./handlers.js";
 
@@ -30,7 +31,7 @@ export function addStateRoute(node: Deps, handlers: UntypedTopics = {}, outbox?:
   const lanes = new Lanes(LOADS_AT_ONCE, MAX_WAITING);
 
   api.claim(/^\/state\/?$/i).post("/state", requireUser(node), async ({ body, user }, response) => {
-    const { topic, query: given } = parse(stateRequest, body);
+    const { topic, query: given, calls } = parse(stateRequest, body);
     const { schemas, pattern = "", params = {} } = topics.require(topic) ?? {};
     if (!schemas?.state) {
       const message = `The topic ${JSON.stringify(topic)} has no state. Declare one, or pass a \`load\`.`;
@@ -49,8 +50,10 @@ export function addStateRoute(node: Deps, handlers: UntypedTopics = {}, outbox?:
         LOAD_MS,
       );
     };
+    let included: string[] | undefined;
     const inSnapshot = async (tx: Queryable): Promise<unknown> => {
       await tx.query(`set local statement_timeout = ${LOAD_MS}`);
+      included = calls && (await committed(tx, user.id, calls));
       return load(tx);
     };
     const read = async (): Promise<string> => {
@@ -63,7 +66,7 @@ export function addStateRoute(node: Deps, handlers: UntypedTopics = {}, outbox?:
       try {
         const payload = checkPayload(schemas.state!, state, "state", MAX_FRAME_BYTES);
         quotas.chargeRead(user, payload.bytes);
-        return `${JSON.stringify(rest).slice(0, -1)}${jsonField("state", payload)}}`;
+        return `${JSON.stringify({ ...rest, calls: included }).slice(0, -1)}${jsonField("state", payload)}}`;
       } catch (err) {
         log.error({ err, topic }, "a load's state breaks the contract, or is over 4 MiB");
         throw new KitError("failed", `The load of "${pattern}" failed. The server's log says why.`);
