@@ -29,3 +29,8 @@ function pageUrl(): string {
   const tag = globalThis.document?.querySelector<HTMLMetaElement>('meta[name="base-path"]');
   return `${globalThis.location?.origin}${tag?.content ?? ""}`;
 }
+
+/** Tells one server's stored changes from another's. */
+export function siteOf(address: Address | undefined): string {
+  return address ? urlOf(address) : "";
+}

@@ -1,4 +1,6 @@
 import { KitError } from "../../protocol/kit/errors.js";
+import type { CallRequest } from "../../protocol/kit/requests.js";
+import type { CallAnswer } from "../../protocol/kit/wire.js";
 import { abort, throwIfAborted } from "./abort.js";
 import type { Connection } from "./connection.js";
 import { withDeadline } from "./deadline.js";
@@ -7,8 +9,10 @@ import { assertFits, assertNames, randomId, toPayload } from "./payload.js";
 export interface CallOptions {
   /** A repeat of this id within 5 minutes gets the first answer. Random by default. */
   id?: string;
-  /** Seconds to wait for the answer: 30 by default, and 240 at most. */
+  /** Seconds to wait for the answer: 30 by default, and 240 at most. With `queue`, there is no limit. */
   timeout?: number;
+  /** Calls with the same one run one after another, in the order made. */
+  queue?: string;
 }
 
 const DEFAULT_TIMEOUT_SECONDS = 30;
@@ -27,9 +31,7 @@ export async function sendCall(
   assertNames({ call, id });
   const args = toPayload(given, "args");
   assertFits(args, "args", connection);
-  if (!(timeout > 0)) {
-    throw new KitError("invalid", "timeout must be above 0 seconds.", { field: "timeout" });
-  }
+  assertTimeout(timeout);
   const ms = Math.min(timeout, MAX_TIMEOUT_SECONDS) * 1000;
   const elapsed = connection.clock.stopwatch();
   let wasSent = false;
@@ -42,25 +44,37 @@ export async function sendCall(
     assertFits(args, "args", connection);
     wasSent = true;
     try {
-      const request = { call, id, args: args.value };
-      return (await connection.ask<{ result: unknown }>("kit:call", request, Infinity)).result;
+      return (await askCall(connection, { call, id, args: args.value })).result;
     } catch (error) {
       throw (lastError = error);
     }
   }
 
-  function timedOut(): KitError {
-    const message = wasSent
-      ? "No answer came within the timeout. The call may have run."
-      : "No connection came within the timeout. Nothing ran.";
-    return new KitError("unavailable", message, { cause: lastError });
-  }
+  const timedOut = (): KitError => timeoutError(wasSent, lastError);
+  return withDeadline(connection, ms, timedOut, (ended) =>
+    connection.withRetries(ended.signal, () => offer(ended)),
+  );
+}
 
+/** One attempt, for as long as the connection lasts. */
+export function askCall(connection: Connection, request: CallRequest): Promise<CallAnswer> {
   const probing = setInterval(
     () => void connection.ask("probe", {}).catch(() => {}),
     PROBE_EVERY_MS,
   );
-  return withDeadline(connection, ms, timedOut, (ended) =>
-    connection.withRetries(ended.signal, () => offer(ended)),
-  ).finally(() => clearInterval(probing));
+  return connection
+    .ask<CallAnswer>("kit:call", request, Infinity)
+    .finally(() => clearInterval(probing));
+}
+
+export function assertTimeout(timeout: number): void {
+  if (timeout > 0) return;
+  throw new KitError("invalid", "timeout must be above 0 seconds.", { field: "timeout" });
+}
+
+export function timeoutError(wasSent: boolean, cause?: unknown): KitError {
+  const message = wasSent
+    ? "No answer came within the timeout. The call may have run."
+    : "No connection came within the timeout. Nothing ran.";
+  return new KitError("unavailable", message, { cause });
 }

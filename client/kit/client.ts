@@ -14,7 +14,6 @@ import type {
   Profile,
   SignalInput,
 } from "../../protocol/kit/contract.js";
-import { KitError } from "../../protocol/kit/errors.js";
 import type {
   EventNameOn,
   EventOn,
@@ -26,33 +25,20 @@ import type {
   StreamTopic,
   TopicName,
 } from "../../protocol/kit/topic-types.js";
-import { presenceTopic } from "../../protocol/kit/topics.js";
 import type { CommandStatus, DirectMessage, Receipt, Signal } from "../../protocol/kit/wire.js";
-import { addressOf } from "./address.js";
-import { sendCall, type CallOptions } from "./calls.js";
-import { CommandRunner, type CommandContext, type Handler } from "./command-runner.js";
-import { sendCommand, type CommandOptions } from "./commands.js";
-import { Connection, type ConnectionState, type ConnectionOptions } from "./connection.js";
-import { createGet, lastMessages, type FirstPage } from "./history.js";
-import { Http, type RequestOptions } from "./http.js";
-import {
-  watchLive,
-  type Live,
-  type LiveOptions,
-  type LiveState,
-  type StateOptions,
-} from "./live.js";
-import { isolate, type Observable } from "./observable.js";
-import { presence, type PresenceOptions } from "./presence.js";
-import { PublishQueue, type PublishOptions } from "./publish-queue.js";
-import { startReader, type SubscribeOptions } from "./reader.js";
-import { renewTokens, requestTokens } from "./renewal.js";
-import { followSignIns } from "./sign-in-again.js";
-import { Signals } from "./signals.js";
-import { loadState } from "./state.js";
-import { watchStream, type StreamState } from "./stream.js";
-import { Subscriptions } from "./subscriptions.js";
-import { Tokens, type TokenGetter } from "./tokens.js";
+import type { CallOptions } from "./calls.js";
+import type { PendingPublish } from "./changes/change.js";
+import type { CommandContext } from "./command-runner.js";
+import type { CommandOptions } from "./commands.js";
+import type { ConnectionState, ConnectionOptions } from "./connection.js";
+import type { RequestOptions } from "./http.js";
+import type { Changing, Live, LiveOptions, LiveView, StateOptions } from "./live-types.js";
+import type { Observable } from "./observable.js";
+import type { PresenceOptions } from "./presence.js";
+import type { PublishOptions } from "./publish-queue.js";
+import type { SubscribeOptions } from "./reader.js";
+import type { StreamState } from "./stream.js";
+import type { TokenGetter } from "./tokens.js";
 
 export interface ClientOptions extends ConnectionOptions {
   /** A function can be asked for the next token. With a string, the client closes at its end. */
@@ -81,7 +67,7 @@ export interface Client<C extends Contract> {
   connect(): void;
   /** Pauses. Subscriptions keep their place and publishes wait, until `connect()`. */
   disconnect(): void;
-  /** Disconnects and fails all that waits, so that a Node process can exit. */
+  /** Disconnects and rejects all that waits, so that a Node process can exit. */
   close(): void;
 
   /**
@@ -104,6 +90,12 @@ export interface Client<C extends Contract> {
     data: EventInput<C, E>,
     options?: PublishOptions,
   ): Promise<Receipt>;
+
+  /**
+   * This client's publishes to a topic that wait or have failed. Once it has been asked for, they wait
+   * for as long as it takes, and outlive a reload.
+   */
+  pending<T extends TopicName<C>>(topic: T): Observable<PendingPublish<C, T>[]>;
 
   /**
    * Asks the server, and resolves with its handler's result. It is resent safely until `timeout`.
@@ -146,12 +138,12 @@ export interface Client<C extends Contract> {
    */
   watchLive<T extends StateTopic<C>>(
     topic: T,
-    options: StateOptions<C, T> & { onChange: (live: LiveState<StateOf<C, T>>) => void },
-  ): Live<QueryInput<C, T>>;
+    options: StateOptions<C, T> & { onChange: (live: LiveView<C, StateOf<C, T>>) => void },
+  ): Live<QueryInput<C, T>> & Changing<C, T>;
   watchLive<State, T extends TopicName<C> = TopicName<C>>(
     topic: T,
-    options: LiveOptions<State, EventOn<C, T>> & { onChange: (live: LiveState<State>) => void },
-  ): Live;
+    options: LiveOptions<State, EventOn<C, T>> & { onChange: (live: LiveView<C, State>) => void },
+  ): Live & Changing<C, T>;
 
   /**
    * Follows the text of `kit.stream` from its first piece, until it ends or the returned function is called.
@@ -191,82 +183,4 @@ export interface Client<C extends Contract> {
 
   /** Calls one of the server's routes with the user's token, and gives the JSON it answers. */
   request<T = unknown>(path: string, options?: RequestOptions): Promise<T>;
-}
-
-/**
- * Makes a client for browsers or Node. Nothing happens until `connect()`.
- *
- * @example
- * const client = createClient<typeof contract>({ url, token: fetchToken });
- * client.connect();
- */
-export function createClient<C extends Contract>(options: ClientOptions): Client<C> {
-  const address = addressOf(options.url);
-  const tokens = new Tokens(options.token, (error) => connection.stop({ status: "closed", error }));
-  const connection: Connection = new Connection(options, address, tokens, () =>
-    subscriptions.ownCursors(),
-  );
-  const http = new Http(address, tokens, requestTokens(connection, tokens, address));
-  const subscriptions: Subscriptions = new Subscriptions(connection);
-  const read = (topic: string, reader: SubscribeOptions, firstPage?: FirstPage): (() => void) =>
-    startReader(
-      subscriptions,
-      (signal) => createGet(connection, http, signal),
-      topic,
-      reader,
-      firstPage,
-    );
-  const signals = new Signals(connection, subscriptions);
-  const publishes = new PublishQueue(connection);
-  const lastCommandTo = new Map<string, Promise<unknown>>();
-  const commandRunner = new CommandRunner(connection);
-  renewTokens(connection, tokens, address);
-  if (tokens.newest) followSignIns(connection, tokens, tokens.newest);
-
-  // The server checks all data against the contract, which is what makes these casts true.
-  return {
-    state: connection.state,
-    socket: connection.socket,
-    connect: () => connection.connect(),
-    disconnect: () => connection.stop({ status: "disconnected" }),
-    close() {
-      connection.stop({
-        status: "closed",
-        error: new KitError("unavailable", "The client is closed."),
-      });
-    },
-    subscribe: (topic, reader) =>
-      read(topic, reader as SubscribeOptions, lastMessages(topic, reader.last)),
-    publish: (topic, event, data, settings = {}) => publishes.add(topic, event, data, settings),
-    call: (name, args, settings = {}) => sendCall(connection, name, args, settings) as never,
-    command: (destination, command, args, settings = {}) =>
-      sendCommand(
-        connection,
-        http,
-        lastCommandTo,
-        { destination, command, args },
-        settings as CommandOptions,
-      ) as never,
-    serve: (handlers, { concurrency = 1 } = {}) =>
-      commandRunner.start(handlers as Record<string, Handler>, concurrency),
-    watchLive: (topic: string, watcher: unknown) =>
-      watchLive(
-        {
-          topic,
-          subscribe: (reader) => read(topic, reader),
-          loadState: (query, signal) => loadState(http, { topic, query }, signal),
-        },
-        watcher as never,
-      ),
-    watchStream: (topic, { onChange }) => watchStream((reader) => read(topic, reader), onChange),
-    watchPresence: (topic, watcher) => read(presenceTopic(topic), ...presence(topic, watcher)),
-    signal: (topic, signal, data) => signals.send(topic, signal, data),
-    onSignal: (topic, listener) => signals.listen(topic, listener as (signal: Signal) => void),
-    onDirect(listener) {
-      const hear: typeof listener = (message) => isolate(() => listener(message));
-      connection.socket.on("direct", hear);
-      return () => void connection.socket.off("direct", hear);
-    },
-    request: (path, settings) => http.json(path, settings),
-  };
 }

@@ -1,8 +1,11 @@
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { catchAppBugs, AppBug } from "../../e2e/support/client/rig.js";
+import { Queues } from "./changes/queues.js";
 import { KitError } from "./index.js";
 import { watchLive } from "./live.js";
+
+const noChanges = { queues: new Queues(undefined), user: () => null };
 
 /** A counter in a database, a topic that lags and loses, and loads that are slow, stale or fail. */
 class World {
@@ -22,7 +25,7 @@ class World {
     const subscribe = (reader) => ((this.reader = reader), () => (this.reader = undefined));
     const load = () => new Promise((resolve, reject) => this.loads.push({ resolve, reject }));
     this.live = watchLive(
-      { subscribe },
+      { subscribe, ...noChanges },
       { load, reduce, onChange: (live) => this.shown.push(live) },
     );
     this.reader.onReady();
@@ -96,7 +99,7 @@ test("in any interleaving, a reducer that adds 1 ends equal to the database, and
         await world[name](count);
         expect(world.shown.at(-1)?.state ?? 0).toBeLessThanOrEqual(world.count);
       }
-      expect(await world.settle()).toEqual({ state: world.count, loading: false });
+      expect(await world.settle()).toEqual({ state: world.count, loading: false, pending: [] });
     },
   );
   await fc.assert(property, { seed: 1, numRuns: 400 });
@@ -121,7 +124,7 @@ test("a final refusal is shown, and not tried again until a reload", async () =>
   expect(await world.settle()).toMatchObject({ loading: false, error: { code: "forbidden" } });
   world.reload();
   world.reader.onReady();
-  expect(await world.settle()).toEqual({ state: 0, loading: false });
+  expect(await world.settle()).toEqual({ state: 0, loading: false, pending: [] });
 });
 
 test("a reducer that throws is reported, and the state is loaded again", async () => {
@@ -133,7 +136,7 @@ test("a reducer that throws is reported, and the state is loaded again", async (
   });
   await world.settle();
   world.commit();
-  expect(await world.settle()).toEqual({ state: 1, loading: false });
+  expect(await world.settle()).toEqual({ state: 1, loading: false, pending: [] });
   expect(bugs).toHaveLength(1);
 });
 
@@ -157,7 +160,10 @@ test("a load's signal has a deadline, after which it is tried again", async () =
   const shown = [];
   let reader;
   const subscribe = (given) => ((reader = given), () => {});
-  watchLive({ subscribe }, { load, reduce: () => 0, onChange: (live) => shown.push(live) });
+  watchLive(
+    { subscribe, ...noChanges },
+    { load, reduce: () => 0, onChange: (live) => shown.push(live) },
+  );
   reader.onReady();
   deadline.abort();
   await expect.poll(() => shown.at(-1)?.state).toBe(7);

@@ -1,52 +1,28 @@
-import type { Contract } from "../../protocol/kit/contract.js";
 import { KitError } from "../../protocol/kit/errors.js";
-import type { EventOn, QueryInput, StateOf } from "../../protocol/kit/topic-types.js";
 import type { Message, Snapshot, UntypedEvent } from "../../protocol/kit/wire.js";
 import { abortAfter, abortOnAny } from "./abort.js";
-import { isolate } from "./observable.js";
+import type { Pending } from "./changes/change.js";
+import { Guesses } from "./changes/guesses.js";
+import type { Queues } from "./changes/queues.js";
+import type { Live, LiveOptions, LiveState } from "./live-types.js";
+import { isolate, isSameList } from "./observable.js";
 import type { SubscribeOptions } from "./reader.js";
 import { backoff, isTransient, pause, toKitError } from "./retry.js";
-
-export interface LiveState<State> {
-  /** Undefined until the first load. During a later one, it is the last good state. */
-  state?: State;
-  loading: boolean;
-  /** Why the last load failed, or the subscription ended. A passing failure is tried again. */
-  error?: KitError;
-}
-
-export interface LiveOptions<State, E = UntypedEvent> {
-  /** With a snapshot from the outbox, no change is applied twice. With a plain state, one may be. */
-  load: (context: { signal: AbortSignal }) => Promise<Snapshot<State> | State>;
-  reduce: (state: State, message: Message<E>) => State;
-}
-
-/** For a topic with a `state`, which its own `load` on the server gives. */
-export type StateOptions<C extends Contract, T> = {
-  reduce: (state: StateOf<C, T>, message: Message<EventOn<C, T>>) => StateOf<C, T>;
-  load?: undefined;
-} & (undefined extends QueryInput<C, T>
-  ? { query?: QueryInput<C, T> }
-  : { query: QueryInput<C, T> });
 
 /** What `watchLive` needs of its client. */
 export interface LiveDeps {
   topic: string;
   subscribe: (options: SubscribeOptions) => () => void;
-  loadState: (query: unknown, signal: AbortSignal) => Promise<Loaded<unknown>>;
+  loadState: (
+    request: { query: unknown; calls: string[] },
+    signal: AbortSignal,
+  ) => Promise<Loaded<unknown>>;
+  queues: Queues;
+  user: () => string | null;
 }
 
 /** Without a version, it may or may not include a message that came meanwhile. */
-export type Loaded<State> = Partial<Snapshot<State>> & { state: State };
-
-export interface Live<Query = unknown> {
-  /** Loads again with another `query`, and shows the last state meanwhile. */
-  setQuery(query: Query): void;
-  stop: () => void;
-  reload: () => void;
-  /** Resolves once the state includes the outbox's message of this version, or will never. */
-  reaches: (version: number) => Promise<void>;
-}
+export type Loaded<State> = Partial<Snapshot<State>> & { state: State; calls?: string[] };
 
 /** Past this many messages during a load, it is cheaper to load again. */
 const MAX_BUFFERED = 10_000;
@@ -57,14 +33,15 @@ const LOAD_MS = 20_000;
 
 /** Listens, then loads, then applies what came meanwhile: in any other order a change could be missed. */
 export function watchLive<State>(
-  { topic, subscribe, loadState }: LiveDeps,
+  { topic, subscribe, loadState, queues, user }: LiveDeps,
   options: Partial<LiveOptions<State>> &
     Pick<LiveOptions<State>, "reduce"> & {
       query?: unknown;
-      onChange: (live: LiveState<State>) => void;
+      onChange: (live: LiveState<State> & { pending: Pending[] }) => void;
     },
-): Live {
+): Live & { change: (call: string, args: unknown, guess?: UntypedEvent) => void } {
   let { query } = options;
+  /** The server's state, with no guess. */
   let current: LiveState<State> = { loading: true };
   /** Of the last change in the state. Only with a snapshot is it exact. */
   let version = 0;
@@ -76,12 +53,41 @@ export function watchLive<State>(
   let isListening = false;
   let isStopped = false;
   const waits = new Map<() => void, number>();
+  const guesses = new Guesses<State>();
+  let shown: { base?: State; pending: Pending[] } = { pending: [] };
+  let overdue: { ms: number; timer: ReturnType<typeof setTimeout> } | undefined;
 
-  function report(change: Partial<LiveState<State>>): void {
+  function follow(): void {
+    guesses.follow(
+      queues.all.get().filter(({ kind, queue }) => kind === "change" && queue === topic),
+    );
+  }
+
+  /** Without `change`, it tells only if the guesses differ. */
+  function report(change?: Partial<LiveState<State>>): void {
     current = { ...current, ...change };
-    if (!isStopped) isolate(() => options.onChange(current));
+    if (!unsubscribe) guesses.abandon();
+    guesses.settle(current.state, version);
+    loadIfOverdue();
+    const listed = guesses.pending.map((one) => queues.show(one));
+    const pending = isSameList(listed, shown.pending) ? shown.pending : listed;
+    if (!change && pending === shown.pending && guesses.base === shown.base) return;
+    shown = { base: guesses.base, pending };
+    const isBusy = current.loading || (guesses.isInDoubt && guesses.base === undefined);
+    if (!isStopped) {
+      const state = guesses.show(options.reduce, user());
+      const live = { ...current, ...("state" in current && { state }), loading: isBusy, pending };
+      isolate(() => options.onChange(live));
+    }
     const isOver = isStopped || !unsubscribe;
     for (const [resolve, wanted] of waits) if (isOver || version >= wanted) resolve();
+  }
+
+  function loadIfOverdue(): void {
+    const ms = isListening && !buffer ? guesses.patience : undefined;
+    if (ms === overdue?.ms) return;
+    clearTimeout(overdue?.timer);
+    overdue = ms === undefined ? undefined : { ms, timer: setTimeout(reload, ms) };
   }
 
   function listen(): void {
@@ -120,7 +126,7 @@ export function watchLive<State>(
     loading?.abort();
     const { signal } = (loading = new AbortController());
     buffer ??= [];
-    if (!current.loading) report({ loading: true });
+    report(current.loading ? undefined : { loading: true });
     void attempt(signal, failures).catch((cause: unknown) => {
       if (signal.aborted) return;
       const error = toKitError(cause);
@@ -133,8 +139,10 @@ export function watchLive<State>(
   async function attempt(signal: AbortSignal, failures: number): Promise<void> {
     if (failures > 0) await pause(backoff(failures - 1, current.error?.retryAfter), signal);
     if (signal.aborted) return;
-    const loaded = await read(abortOnAny(signal, abortAfter(LOAD_MS)));
+    const [calls, onLoad] = guesses.beginLoad();
+    const loaded = await read(calls, abortOnAny(signal, abortAfter(LOAD_MS)));
     if (signal.aborted) return;
+    onLoad(loaded.calls);
     isExact = loaded.outboxVersion !== undefined;
     version = loaded.outboxVersion ?? version;
     const messages = buffer ?? [];
@@ -142,11 +150,12 @@ export function watchLive<State>(
     apply(loaded.state, messages, failures + 1);
   }
 
-  async function read(signal: AbortSignal): Promise<Loaded<State>> {
-    if (!options.load) return loadState(query, signal) as Promise<Loaded<State>>;
+  async function read(calls: string[], signal: AbortSignal): Promise<Loaded<State>> {
+    if (!options.load) return loadState({ query, calls }, signal) as Promise<Loaded<State>>;
     const loaded = await options.load({ signal });
     if (!isSnapshot(loaded)) return { state: loaded };
-    if ((loaded.topic ?? topic) === topic) return loaded;
+    if ((loaded.topic ?? topic) === topic)
+      return { outboxVersion: loaded.outboxVersion, state: loaded.state };
     const message = `The load of "${topic}" gave a snapshot of "${loaded.topic}". Name the same topic in both.`;
     throw new KitError("invalid", message);
   }
@@ -154,7 +163,10 @@ export function watchLive<State>(
   function apply(state: State, messages: Message[], failures = 0): void {
     for (const [index, message] of messages.entries()) {
       const isOrdered = isExact && message.version !== undefined;
-      if (isOrdered && message.version! <= version) continue;
+      if (isOrdered && message.version! <= version) {
+        guesses.applied({ ...message, more: undefined });
+        continue;
+      }
       // A change never came as a message, or the snapshot is older than the first that did.
       const isMissing = isOrdered && message.previousVersion !== version;
       let isApplied = false;
@@ -170,6 +182,7 @@ export function watchLive<State>(
         if (isListening) load(failures);
         return;
       }
+      guesses.applied(message);
       version = message.version ?? version;
     }
     report({ state, loading: false, error: undefined });
@@ -183,8 +196,14 @@ export function watchLive<State>(
   }
 
   listen();
+  follow();
+  const unwatch = queues.all.watch(() => (follow(), report()));
+  // No callback may run before the caller holds the function that stops it.
+  queueMicrotask(() => report());
   return {
     reload,
+    change: (name, value, guess) =>
+      void queues.add({ kind: "change", queue: topic, name, value, guess }),
     setQuery(next) {
       if (JSON.stringify(next) === JSON.stringify(query)) return;
       query = next;
@@ -192,6 +211,7 @@ export function watchLive<State>(
     },
     stop() {
       isStopped = true;
+      unwatch();
       end();
       report({});
     },

@@ -37,3 +37,7 @@ export function isolate(callback: () => void): void {
     });
   }
 }
+
+export function isSameList<T>(a: readonly T[], b: readonly T[]): boolean {
+  return a.length === b.length && a.every((item, index) => item === b[index]);
+}

@@ -1,6 +1,7 @@
 import { KitError } from "../../protocol/kit/errors.js";
 import type { SignIn } from "../../protocol/kit/wire.js";
-import { addressOf, urlOf } from "./address.js";
+import { addressOf, siteOf, urlOf } from "./address.js";
+import { forgetStored } from "./changes/storage.js";
 import { signInOf } from "./claims.js";
 import { readJson, send } from "./http.js";
 import { isTransient, toKitError } from "./retry.js";
@@ -70,6 +71,7 @@ export function createSession({ url }: { url?: string } = {}): Session {
 
   function leave(): void {
     held.set(undefined);
+    forgetStored(siteOf(address));
     state.set({ status: "signed-out", ...ways });
   }
 

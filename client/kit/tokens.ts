@@ -1,6 +1,6 @@
 import { KitError } from "../../protocol/kit/errors.js";
 import { signInOf, subjectOf } from "./claims.js";
-import { isolate, type Observable } from "./observable.js";
+import { createObservable, isolate, type Observable } from "./observable.js";
 
 /**
  * Gives an access token. It is called for the first connection, and whenever the last token, which
@@ -31,10 +31,14 @@ export class Tokens {
   /** The token of the newest handshake, or the one that has taken its place since. */
   offered?: string;
 
+  /** The token function last said that nobody is signed in. */
+  isSignedOut = false;
+  /** Whose tokens they are. It is set once. */
+  readonly user = createObservable<string | undefined>(undefined);
+
   readonly #source: TokenGetter;
   readonly #close: (error: KitError) => void;
   #held?: { token: string; renewAt: number };
-  #subject?: string;
 
   constructor(source: string | TokenGetter, close: (error: KitError) => void) {
     this.#source = typeof source === "string" ? (): string => source : source;
@@ -49,9 +53,13 @@ export class Tokens {
     const newest = this.newest?.get();
     if (newest && signInOf(newest) !== signInOf(this.#held?.token)) this.discard();
     if (this.#held && Date.now() < this.#held.renewAt) return this.#held.token;
-    const token = await this.#source(this.#held?.token);
-    if (!token) throw new KitError("unauthenticated", "The token function gave no token.");
-    this.#subject ??= subjectOf(token);
+    const token = await this.#ask().catch((error: unknown) => {
+      this.isSignedOut = error instanceof KitError && error.code === "unauthenticated";
+      throw error;
+    });
+    this.isSignedOut = false;
+    const subject = subjectOf(token);
+    if (subject !== undefined && this.user.get() === undefined) this.user.set(subject);
     if (this.isOtherUsers(token)) throw this.refuseOtherUser();
     this.#held = { token, renewAt: Infinity };
     return token;
@@ -59,7 +67,7 @@ export class Tokens {
 
   isOtherUsers(token: string): boolean {
     const sub = subjectOf(token);
-    return sub !== undefined && sub !== (this.#subject ?? sub);
+    return sub !== undefined && sub !== (this.user.get() ?? sub);
   }
 
   /** Closes the client: going on would send what one user asked for in another's name. */
@@ -85,5 +93,11 @@ export class Tokens {
   reportRevoked(token: string | undefined): void {
     this.discard();
     if (token) isolate(() => this.#source.onRevoked?.(token));
+  }
+
+  async #ask(): Promise<string> {
+    const token = await this.#source(this.#held?.token);
+    if (token) return token;
+    throw new KitError("unauthenticated", "The token function gave no token.");
   }
 }

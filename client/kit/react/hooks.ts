@@ -12,7 +12,7 @@ import type {
 import type { DirectMessage } from "../../../protocol/kit/wire.js";
 import type { Client } from "../client.js";
 import type { ConnectionState } from "../connection.js";
-import type { LiveOptions, StateOptions } from "../live.js";
+import type { Changing, LiveOptions, LiveView, StateOptions } from "../live-types.js";
 import type { Session, SessionState } from "../session.js";
 import type { StreamState } from "../stream.js";
 import { useLatest } from "./latest.js";
@@ -32,21 +32,24 @@ export interface Hooks<C extends Contract> {
    * A topic's newest messages. Components that share a topic share one subscription.
    *
    * @example
-   * const { messages, publish } = useTopic("room:lobby", { last: 50 });
+   * const { messages, pending, publish } = useTopic("room:lobby", { last: 50 });
    */
   useTopic: <T extends TopicName<C>>(topic: T, options?: TopicOptions<C, T>) => Topic<C, T>;
   /**
    * A state that is loaded, and then kept up to date by a topic's messages.
    *
    * @example
-   * const { state, loading, error } = useLive("board:1", { reduce });
+   * const { state, pending, change } = useLive("board:1", { reduce });
    */
   useLive: {
-    <T extends StateTopic<C>>(topic: T, options: StateOptions<C, T>): LiveResult<StateOf<C, T>>;
+    <T extends StateTopic<C>>(
+      topic: T,
+      options: StateOptions<C, T>,
+    ): LiveResult<StateOf<C, T>> & LiveView<C, StateOf<C, T>> & Changing<C, T>;
     <State, T extends TopicName<C> = TopicName<C>>(
       topic: T,
       options: LiveOptions<State, EventOn<C, T>>,
-    ): LiveResult<State>;
+    ): LiveResult<State> & LiveView<C, State> & Changing<C, T>;
   };
   /**
    * The text of `kit.stream`, from its first piece.

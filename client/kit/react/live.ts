@@ -1,7 +1,7 @@
 import { useEffect, useInsertionEffect, useMemo } from "react";
 import type { Contract } from "../../../protocol/kit/contract.js";
 import type { Client } from "../client.js";
-import type { Live, LiveOptions, LiveState } from "../live.js";
+import type { Changing, Live, LiveOptions, LiveState, LiveView } from "../live-types.js";
 import { createObservable, type Observable } from "../observable.js";
 import { useObservable } from "./observable.js";
 
@@ -10,25 +10,32 @@ export type LiveResult<State> = LiveState<State> & Pick<Live, "reload" | "reache
 type Options = Pick<LiveOptions<unknown>, "reduce"> &
   Partial<LiveOptions<unknown>> & { query?: unknown };
 
+type Change = Changing<Contract, string>["change"];
+
 /** One component's state of one topic. It outlives the effects, which hiding stops and restarts. */
 interface View extends Omit<Live, "stop"> {
-  current: Observable<LiveState<unknown>>;
+  current: Observable<LiveView<Contract, unknown>>;
+  change: Change;
   setOptions: (options: Options) => void;
   start: () => () => void;
 }
 
 function createView(client: Client<Contract>, topic: string): View {
-  const current = createObservable<LiveState<unknown>>({ loading: true });
+  const current = createObservable<LiveView<Contract, unknown>>({ loading: true, pending: [] });
   let options: Options;
-  let live: Live | undefined;
+  let live: (Live & { change: Change }) | undefined;
+  /** A child's effect runs before this view's. */
+  const early: Parameters<Change>[] = [];
   return {
     current,
     setOptions: (next) => void (options = next),
     setQuery: (query) => live?.setQuery(query),
+    change: (...made) => (live ? live.change(...made) : void early.push(made)),
     reload: () => live?.reload(),
     reaches: async (version) => live?.reaches(version),
     start() {
-      if (!current.get().loading) current.set({ state: current.get().state, loading: true });
+      if (!current.get().loading)
+        current.set({ ...current.get(), error: undefined, loading: true });
       const latest: Options = {
         query: options.query,
         load: options.load && ((context) => options.load?.(context) as Promise<unknown>),
@@ -38,6 +45,7 @@ function createView(client: Client<Contract>, topic: string): View {
         ...(latest as LiveOptions<unknown>),
         onChange: (next) => current.set({ state: current.get().state, ...next }),
       });
+      for (const made of early.splice(0)) live.change(...made);
       return live.stop;
     },
   };
@@ -47,11 +55,12 @@ export function useClientLive(
   client: Client<Contract>,
   topic: string,
   options: Options,
-): LiveResult<unknown> {
+): LiveResult<unknown> & { change: Change } {
   // A view for each topic, so that no render shows one topic's state as another's.
   const view = useMemo(() => createView(client, topic), [client, topic]);
   useInsertionEffect(() => view.setOptions(options));
   useEffect(() => view.start(), [view]);
   useEffect(() => view.setQuery(options.query));
-  return { ...useObservable(view.current), reload: view.reload, reaches: view.reaches };
+  const { reload, reaches, change } = view;
+  return { ...useObservable(view.current), reload, reaches, change };
 }

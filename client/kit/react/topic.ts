@@ -3,10 +3,12 @@ import type { Contract, EventInput } from "../../../protocol/kit/contract.js";
 import type { KitError } from "../../../protocol/kit/errors.js";
 import type { EventNameOn, EventOn, TopicName } from "../../../protocol/kit/topic-types.js";
 import type { Message, Receipt } from "../../../protocol/kit/wire.js";
+import type { PendingPublish } from "../changes/change.js";
 import type { Client } from "../client.js";
 import { createObservable, isolate, type Observable } from "../observable.js";
 import type { PublishOptions } from "../publish-queue.js";
 import { useObservable } from "./observable.js";
+import { Unsent } from "./unsent.js";
 
 export interface TopicOptions<C extends Contract, T = TopicName<C>> {
   /** Begin with up to this many earlier messages, and load them again after a reset. */
@@ -39,6 +41,11 @@ interface TopicState<C extends Contract, T = TopicName<C>> {
 }
 
 export interface Topic<C extends Contract, T = TopicName<C>> extends TopicState<C, T> {
+  /**
+   * This client's publishes that are not yet among `messages`, and those that failed. Once a component
+   * reads this, the topic's publishes wait for as long as it takes, and outlive a reload.
+   */
+  readonly pending: PendingPublish<C, T>[];
   publish: <E extends EventNameOn<C, T>>(
     event: E,
     data: EventInput<C, E>,
@@ -51,6 +58,7 @@ const DEFAULT_KEEP = 500;
 /** One component's place in one topic. It outlives the effects, which hiding stops and restarts. */
 interface View {
   state: Observable<TopicState<Contract>>;
+  unsent: Unsent;
   setOptions: (options: TopicOptions<Contract>) => void;
   /** Reads on from where it stopped, until the returned function is called. */
   start: (last: number) => () => void;
@@ -62,6 +70,7 @@ function createView(client: Client<Contract>, topic: string): View {
   const update = (change: Partial<TopicState<Contract>>): void =>
     state.set({ ...state.get(), ...change });
   const onError = (error: KitError): void => update({ loading: false, error });
+  const unsent = new Unsent(client, topic, () => update({}));
   let options: TopicOptions<Contract> = {};
   let kept: Messages = [];
   /** The `last` that `kept` began with. */
@@ -70,6 +79,7 @@ function createView(client: Client<Contract>, topic: string): View {
   /** Adds to `kept`, and gives a copy: a component may sort or reverse what it is handed. */
   function append(messages: Messages): Messages {
     const { last = 0, keep = Math.max(last, DEFAULT_KEEP) } = options;
+    unsent.hear(messages);
     const newest = kept.at(-1)?.seq ?? 0;
     const all = [...kept, ...messages.filter(({ seq }) => seq > newest)];
     kept = all.slice(Math.max(all.length - keep, 0));
@@ -122,7 +132,7 @@ function createView(client: Client<Contract>, topic: string): View {
     return () => stop();
   }
 
-  return { state, start, setOptions: (next) => void (options = next) };
+  return { state, start, unsent, setOptions: (next) => void (options = next) };
 }
 
 export function useClientTopic(
@@ -136,11 +146,14 @@ export function useClientTopic(
   // The old topic is read until some time after the commit, when effects are cleaned up. With
   // useEffectEvent, its messages would meanwhile reach the new topic's callbacks.
   useInsertionEffect(() => view.setOptions(options));
+  useEffect(() => view.unsent.start(), [view]);
   useEffect(() => view.start(last), [view, last]);
 
   const publish = useCallback<Topic<Contract>["publish"]>(
     (event, data, options) => client.publish(topic, event, data, options),
     [client, topic],
   );
-  return { ...useObservable(view.state), publish };
+  const result = { ...useObservable(view.state), publish } as Topic<Contract>;
+  // Not enumerable: an app that spreads the result has not asked for a prompt or for stored data.
+  return Object.defineProperty(result, "pending", { get: () => view.unsent.get() });
 }
