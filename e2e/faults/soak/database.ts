@@ -30,9 +30,9 @@ export async function soakDatabase(
       await apply(counters);
       await counters.cluster.ready();
     }
-    const { counted, readers } = await counters.verify();
+    const { counted, readers, lines } = await counters.verify();
     return {
-      table: { calls: { acknowledged: counters.acknowledged.size, counted, readers } },
+      table: { calls: { acknowledged: counters.acknowledged.size, counted, readers, lines } },
       violations: [],
       log,
     };

@@ -19,6 +19,7 @@ const contract = defineContract({
       args: z.object({ topic: z.string(), fate: z.enum(["commit", "rollback", "die"]) }),
       result: z.null(),
     },
+    write: { args: z.int(), result: z.null() },
     load: { args: z.string(), result: anyJson },
   },
 });
@@ -40,11 +41,20 @@ async function increment({ topic, fate }, call) {
   return null;
 }
 
+/** One of a typist's numbered lines. */
+const write = (number, call) =>
+  outbox.once(call, async (tx) => {
+    await tx.query("insert into lines (typist, number) values ($1, $2)", [call.user.id, number]);
+    await outbox.publish(tx, `lines:${call.user.id}`, "incremented", null);
+    return null;
+  });
+
 const load = (topic) =>
-  outbox.snapshot(
-    topic,
-    async (tx) => (await tx.query("select from increments where topic = $1", [topic])).rowCount,
-  );
+  outbox.snapshot(topic, async (tx) => {
+    const query =
+      "select from increments where topic = $1 union all select from lines where 'lines:' || typist = $1";
+    return (await tx.query(query, [topic])).rowCount;
+  });
 
 await runNode(() =>
   createKit({
@@ -52,6 +62,6 @@ await runNode(() =>
     config: loadConfig(),
     outbox,
     access: { subscribe: () => true, call: () => true },
-    calls: { increment, load },
+    calls: { increment, load, write },
   }),
 );

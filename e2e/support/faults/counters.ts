@@ -3,10 +3,11 @@ import { fileURLToPath } from "node:url";
 import pg from "pg";
 import type { z } from "zod";
 import type { Client, KitError, Snapshot } from "../../../client/kit/index.js";
-import type { Live, LiveState } from "../../../client/kit/live.js";
+import type { Live, LiveState } from "../../../client/kit/live-types.js";
 import { createOutbox } from "../../../server/kit/index.js";
 import { Cluster } from "../../../testing/cluster.js";
 import { HostedPostgres } from "./hosted-postgres.js";
+import { Typist } from "./typists.js";
 import { until } from "./until.js";
 
 const APP = fileURLToPath(new URL("counters-app.js", import.meta.url));
@@ -40,6 +41,9 @@ export class Counters {
   readonly acknowledged = new Set<string>();
   readonly #readers: Reader[] = [];
   readonly #writer: Client<Counting>;
+  readonly #typists: Typist[];
+  /** For each typist, the ranges of lines that may have been lost with a primary. */
+  readonly #lostLines: [Typist, after: number, upTo: number][] = [];
   #lanes: Promise<void>[] = [];
   #state: "running" | "stopping" | "closed" = "running";
   #numbered = 0;
@@ -52,6 +56,7 @@ export class Counters {
     readonly postgres: HostedPostgres,
   ) {
     this.#writer = cluster.client("writer");
+    this.#typists = ["typist-1", "typist-2"].map((name) => new Typist(cluster, name));
   }
 
   /** Straight to the primary, so that no fault of the link touches it. */
@@ -81,6 +86,7 @@ export class Counters {
     await pool.query(`
       create table increments (topic text, call text);
       create index on increments (topic);
+      create table lines (id serial, typist text, number int);
       create function wait_at_gate() returns trigger language plpgsql
         as $$ begin perform pg_advisory_xact_lock_shared(1); return null; end $$;
       create trigger gate before delete on kit_outbox execute function wait_at_gate()`);
@@ -88,6 +94,7 @@ export class Counters {
     for (const topic of [QUIET, QUIET, ...TOPICS, ...TOPICS]) counters.#join(topic);
     counters.#lanes = [
       counters.#comeAndGo(),
+      ...counters.#typists.map((typist) => typist.type(() => counters.#state === "running")),
       ...[...TOPICS, ...TOPICS].map((topic) => counters.#write(topic)),
     ];
     return counters;
@@ -110,7 +117,9 @@ export class Counters {
   /** Until the returned function is called, what commits may be lost. */
   expectLosses(): () => void {
     const safe = new Set(this.acknowledged);
+    const saved = this.#typists.map((typist) => typist.saved);
     return () => {
+      this.#typists.forEach((typist, n) => this.#lostLines.push([typist, saved[n]!, typist.typed]));
       for (let number = 1; number <= this.#numbered; number++) {
         if (!safe.has(`call-${number}`)) this.#mayBeLost.add(`call-${number}`);
       }
@@ -149,7 +158,7 @@ export class Counters {
   }
 
   /** Stops the writers, and throws unless readers, database and acknowledgements all agree. */
-  async verify(): Promise<{ counted: number; readers: number }> {
+  async verify(): Promise<{ counted: number; readers: number; lines: number }> {
     this.#state = "stopping";
     await Promise.all(this.#lanes);
     const counts = await this.#counts();
@@ -165,7 +174,21 @@ export class Counters {
       ...[...unmatched].filter((call) => !this.#mayBeLost.has(call)),
     ];
     if (wrong.length > 0) throw new Error(`These calls did not count once: ${wrong.join(", ")}.`);
-    return { counted: rows.length, readers: this.#readers.length };
+    for (const typist of this.#typists) {
+      const query = "select number from lines where typist = $1 order by id";
+      await typist.verify(
+        async () =>
+          (await this.pool.query<{ number: number }>(query, [typist.name])).rows.map(
+            ({ number }) => number,
+          ),
+        (line) =>
+          this.#lostLines.some(
+            ([whose, after, upTo]) => whose === typist && line > after && line <= upTo,
+          ),
+      );
+    }
+    const lines = this.#typists.reduce((sum, { typed }) => sum + typed, 0);
+    return { counted: rows.length, readers: this.#readers.length, lines };
   }
 
   async close(): Promise<void> {
