@@ -107,6 +107,26 @@ test("after Disconnect, Connect sends what waited and gets what was missed", asy
   await expectNoErrors(page);
 });
 
+test("lines that wait outlive another room and a reload, and arrive once, in order", async ({
+  visit,
+}) => {
+  const { path, topic } = newRoom();
+  const page = await visit({ as: otter, path });
+  const asked = [];
+  page.on("dialog", (dialog) => (asked.push(dialog.type()), dialog.accept()));
+  await nodeOf(page);
+  await press(page, "Disconnect");
+  const lines = ["1", "2", "3", "4", "5", "6"];
+  for (const line of lines) await say(page, line);
+  for (const room of ["help", topic.slice("room:".length)]) await press(page, room);
+  await expect(page.getByText("Waiting to send")).toHaveCount(6);
+
+  await page.reload();
+  await expect(messages(page)).toHaveText(lines);
+  await expect(page.getByText("Waiting to send")).toHaveCount(0);
+  expect([asked, await page.evaluate(() => sessionStorage.length)]).toEqual([["beforeunload"], 0]);
+});
+
 test("HTML in a message, a name or a topic shows as text", async ({ visit, site }) => {
   const html = `<img src="${unique("x")}"><b>bold</b>`;
   const page = await visit({ as: otter, path: `/?room=${encodeURIComponent(html)}` });

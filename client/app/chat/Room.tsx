@@ -1,4 +1,4 @@
-import { useState, type ReactNode, type SubmitEvent } from "react";
+import { type ReactNode, type SubmitEvent } from "react";
 import { usePresence, useTopic } from "../hooks.js";
 import { Avatar } from "../parts/Avatar.js";
 import { People } from "../parts/People.js";
@@ -7,37 +7,23 @@ import { Time } from "../parts/Time.js";
 import { readForm } from "../parts/form.js";
 import { useTyping } from "./useTyping.js";
 
-/** A message without a receipt: still on its way, or failed. */
-interface Unsent {
-  key: number;
-  text: string;
-  error?: Error;
-}
-
 export function Room({ name }: { name: string }): ReactNode {
   const topic = `room:${name}` as const;
   const typing = useTyping(topic);
   // After a reset the hook drops its messages and loads the last 50 again.
-  const { messages, loading, error, resets, publish } = useTopic(topic, {
+  const { messages, pending, loading, error, resets, publish } = useTopic(topic, {
     last: 50,
     onMessage: ({ from }) => typing.forget(from),
   });
   const { members, profiles } = usePresence(topic);
   // A profile goes with its member, so the author of an old message may have none.
   const nameOf = (user: string): string => profiles[user]?.name ?? user;
-  const [unsent, setUnsent] = useState<Unsent[]>([]);
 
   function submit(event: SubmitEvent<HTMLFormElement>): void {
     const text = readForm(event)("text").trim();
     if (!text) return;
     event.currentTarget.reset();
-    const draft = { key: Math.random(), text };
-    setUnsent((all) => [...all, draft]);
-    publish("chat", { text }).then(
-      () => setUnsent((all) => all.filter((one) => one !== draft)),
-      (error: Error) =>
-        setUnsent((all) => all.map((one) => (one === draft ? { ...one, error } : one))),
-    );
+    void publish("chat", { text });
   }
 
   return (
@@ -49,7 +35,7 @@ export function Room({ name }: { name: string }): ReactNode {
       <Problem error={error} />
       {resets > 0 && <p className="banner">Some messages were lost, so this room was reloaded.</p>}
       <div className="scroll messages" role="log" aria-label="Messages" tabIndex={0}>
-        {messages.length + unsent.length === 0 && !error && (
+        {messages.length + pending.length === 0 && !error && (
           <p className="empty">{loading ? "Loading…" : "No messages yet. Say hello."}</p>
         )}
         <ol>
@@ -60,11 +46,17 @@ export function Room({ name }: { name: string }): ReactNode {
               <p data-testid="message">{data.text}</p>
             </li>
           ))}
-          {unsent.map(({ key, text, error }) => (
-            <li key={key} className="unsent">
+          {pending.map(({ id, data, error, retry, dismiss }) => (
+            <li key={id} className="unsent">
               <span className="hint">{error ? "Not sent" : "Waiting to send"}</span>
-              <p>{text}</p>
+              <p>{data.text}</p>
               <Problem error={error} />
+              {error && (
+                <div className="row">
+                  <button onClick={retry}>Retry</button>
+                  <button onClick={dismiss}>Dismiss</button>
+                </div>
+              )}
             </li>
           ))}
         </ol>

@@ -2,11 +2,12 @@ import type { ReactNode, SubmitEvent } from "react";
 import { COLUMNS, DOING_LIMIT } from "../../protocol/app/board.js";
 import { Card } from "./Card.js";
 import { Cursors } from "./Cursors.js";
+import { Failures } from "./Failures.js";
 import { useBoard } from "./useBoard.js";
 import { useDrag } from "./useDrag.js";
 
 export function Board(): ReactNode {
-  const { board, loading, error, reload, refusal, dismiss, add, move, assign, remove } = useBoard();
+  const { board, loading, error, reload, pending, add, move, assign, remove } = useBoard();
   const drag = useDrag(board, move);
   const { held, dragged } = drag;
   const people = board.people.toSorted((a, b) => a.name.localeCompare(b.name));
@@ -54,6 +55,7 @@ export function Board(): ReactNode {
                   <Card
                     key={task.id}
                     task={task}
+                    isUnsaved={pending.some(({ args, error }) => args.id === task.id && !error)}
                     people={people}
                     drag={drag}
                     onAssign={assign}
@@ -89,11 +91,7 @@ export function Board(): ReactNode {
             The board did not load. {error.message} <button onClick={reload}>Try again</button>
           </p>
         )}
-        {refusal && (
-          <p>
-            {refusal.message} <button onClick={dismiss}>Dismiss</button>
-          </p>
-        )}
+        <Failures pending={pending} tasks={board.tasks} />
       </div>
     </main>
   );

@@ -5,16 +5,23 @@ import type { Drag } from "./useDrag.js";
 
 interface Props {
   task: Task;
+  isUnsaved: boolean;
   people: Person[];
   drag: Drag;
   onAssign(id: string, assignee: string | null): void;
   onRemove(id: string): void;
 }
 
-export function Card({ task, people, drag, onAssign, onRemove }: Props): ReactNode {
+export function Card({ task, isUnsaved, people, drag, onAssign, onRemove }: Props): ReactNode {
   const assignee = people.find(({ id }) => id === task.assignee);
   return (
-    <li className="card" data-landing={drag.dragged?.before === task.id} {...drag.cardProps(task)}>
+    <li
+      className="card"
+      data-unsaved={isUnsaved}
+      title={isUnsaved ? "Not saved yet" : undefined}
+      data-landing={drag.dragged?.before === task.id}
+      {...drag.cardProps(task)}
+    >
       <h3>{task.title}</h3>
       <button
         className="icon"

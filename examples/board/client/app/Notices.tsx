@@ -1,18 +1,20 @@
-import { useState, type ReactNode } from "react";
+import type { ReactNode } from "react";
 import { userTopic } from "socketio-cluster-kit/client";
-import { useClient, useLive } from "./kit.js";
+import { useLive } from "./kit.js";
 import { reduceNotices } from "./reduce.js";
 
 export function Notices({ me }: { me: string }): ReactNode {
-  const client = useClient();
-  const [refusal, setRefusal] = useState<Error>();
-  const { state: notices = [], error } = useLive(userTopic(me), {
-    reduce: reduceNotices,
-  });
+  const {
+    state: notices = [],
+    error,
+    pending,
+    change,
+  } = useLive(userTopic(me), { reduce: reduceNotices });
+  const failed = pending.find((one) => one.error);
 
   function markRead(id: string): void {
-    setRefusal(undefined);
-    client.call("markRead", { id }).catch(setRefusal);
+    failed?.dismiss();
+    change("markRead", { id }, { event: "read", data: { id } });
   }
 
   return (
@@ -21,7 +23,7 @@ export function Notices({ me }: { me: string }): ReactNode {
         Notices {notices.length > 0 && <span className="badge">{notices.length}</span>}
       </button>
       <section id="notices" popover="auto" aria-label="Notices">
-        <p role="alert">{(error ?? refusal)?.message}</p>
+        <p role="alert">{(error ?? failed?.error)?.message}</p>
         {notices.length === 0 && <p className="muted">Nothing unread.</p>}
         <ul>
           {notices.map(({ id, text }) => (

@@ -3,5 +3,5 @@ import { createHooks } from "socketio-cluster-kit/react";
 import type { AppContract } from "../../protocol/app/contract.js";
 
 export const session = createSession();
-export const { ClientProvider, useClient, useConnection, useLive, usePresence, useSignal } =
+export const { ClientProvider, useConnection, useLive, usePresence, useSignal } =
   createHooks<AppContract>();

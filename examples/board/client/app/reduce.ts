@@ -5,7 +5,6 @@ import type { AppContract } from "../../protocol/app/contract.js";
 export type BoardEvent = EventOn<AppContract, "board">;
 type NoticeEvent = EventOn<AppContract, "user:{id}">;
 
-/** A change of one's own is applied twice for a moment, as a guess and as a fact, to no harm. */
 export function reduceBoard(board: BoardState, { event, data }: BoardEvent): BoardState {
   const withTasks = (tasks: Task[]): BoardState => ({ ...board, tasks });
   const task = board.tasks.find(({ id }) => id === data.id);

@@ -63,7 +63,9 @@ test("a notice waits for someone who is signed out", async ({ visit }) => {
   await expect(heron.getByText("Nothing unread")).toBeVisible();
 });
 
-test("a move shows at once, and rolls back when it is refused", async ({ visit }) => {
+test("a move shows at once, rolls back alone when it is refused, and can be retried", async ({
+  visit,
+}) => {
   const [otter, heron] = await Promise.all([signUp(await visit()), signUp(await visit())]);
   const late = await addTask(heron);
   await expect(card(otter, late)).toBeVisible();
@@ -80,11 +82,14 @@ test("a move shows at once, and rolls back when it is refused", async ({ visit }
   await expect(card(column(watcher, "Doing"), prefix)).toHaveText(early);
 
   await otter.context().setOffline(false);
-  await expect(otter.getByRole("alert")).toContainText("Doing holds 3 tasks");
+  await expect(card(watcher, await addTask(otter))).toBeVisible();
+  await expect(otter.getByRole("alert")).toContainText(`“${late}”. Doing holds 3 tasks`);
   await expect(card(column(otter, "To do"), late)).toBeVisible();
 
   for (const title of early) await watcher.getByRole("button", { name: `Delete ${title}` }).click();
   await expect(card(otter, prefix)).toHaveCount(0);
+  await otter.getByRole("button", { name: "Retry" }).click();
+  await expect(card(column(watcher, "Doing"), late)).toBeVisible();
 });
 
 test("someone whose node dies loses nothing", { tag: "@cluster" }, async ({ cluster, visit }) => {

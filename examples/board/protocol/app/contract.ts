@@ -21,9 +21,6 @@ const task = z.object({ id, title, column, assignee: id.nullable() });
 const person = z.object({ id, name: z.string() });
 const notice = z.object({ id, text: z.string() });
 
-/** A change answers with a version of the board that includes it. */
-const version = z.number();
-
 /** Everything the app sends. The server checks against it, and both sides get their types. */
 export const contract = defineContract({
   events: {
@@ -44,10 +41,10 @@ export const contract = defineContract({
     "user:{id}": { events: ["notified", "read"], state: z.array(notice) },
   },
   calls: {
-    add: { args: added, result: version },
-    move: { args: moved, result: version },
-    assign: { args: assigned, result: version },
-    remove: { args: removed, result: version },
+    add: { args: added, result: z.null() },
+    move: { args: moved, result: z.null() },
+    assign: { args: assigned, result: z.null() },
+    remove: { args: removed, result: z.null() },
     markRead: { args: z.object({ id }), result: z.null() },
   },
   signals: {

@@ -1,13 +1,13 @@
 import {
   KitError,
   userTopic,
+  type CallContext,
   type Calls,
   type Queryable,
-  type User,
 } from "socketio-cluster-kit/server";
 import { BOARD, DOING_LIMIT, type Notice, type Task } from "../../protocol/app/board.js";
 import type { AppContract } from "../../protocol/app/contract.js";
-import { outbox, pool } from "./database.js";
+import { outbox } from "./database.js";
 
 /** Everyone who has signed up shares the one board. */
 const anyone = (): boolean => true;
@@ -79,16 +79,16 @@ export const calls: Calls<AppContract> = {
 };
 
 /** Runs `change` once, however often its call is repeated. What it throws undoes all of it. */
-async function changeBoard(
-  context: { user: User; id: string },
+function changeBoard(
+  context: CallContext,
   change: (tx: Queryable) => Promise<void>,
-): Promise<number> {
-  await outbox.once(context, async (tx) => {
+): Promise<null> {
+  return outbox.once(context, async (tx) => {
     // Changes take turns, or two people could both take the last place in Doing.
     await tx.query("select pg_advisory_xact_lock(hashtext($1))", [BOARD]);
     await change(tx);
+    return null;
   });
-  return outbox.versionOf(pool, BOARD);
 }
 
 async function findTask(tx: Queryable, id: string): Promise<Pick<Task, "title" | "assignee">> {

@@ -1,14 +1,12 @@
-import { useState, type ReactNode } from "react";
+import type { ReactNode } from "react";
 import { useConnection, useTopic } from "./kit.js";
 
 export function Board(): ReactNode {
   const { status } = useConnection();
-  const { messages, loading, error, publish } = useTopic("board", { last: 50 });
-  const [refusal, setRefusal] = useState<Error>();
+  const { messages, pending, loading, error, publish } = useTopic("board", { last: 50 });
 
   function post(form: FormData): void {
-    setRefusal(undefined);
-    publish("note", { text: String(form.get("text")) }).catch(setRefusal);
+    void publish("note", { text: String(form.get("text")) });
   }
 
   return (
@@ -26,11 +24,24 @@ export function Board(): ReactNode {
         />
         <button>Post</button>
       </form>
-      <p role="alert">{(error ?? refusal)?.message}</p>
-      {!loading && messages.length === 0 && <p>No notes yet. Open a second window and post one.</p>}
+      <p role="alert">{error?.message}</p>
+      {!loading && messages.length + pending.length === 0 && (
+        <p>No notes yet. Open a second window and post one.</p>
+      )}
       <ul>
         {messages.map(({ seq, data }) => (
           <li key={seq}>{data.text}</li>
+        ))}
+        {pending.map(({ id, data, error, retry, dismiss }) => (
+          <li key={id} className="pending">
+            {data.text}
+            {error && (
+              <p role="alert">
+                Not posted. {error.message} <button onClick={retry}>Retry</button>{" "}
+                <button onClick={dismiss}>Dismiss</button>
+              </p>
+            )}
+          </li>
         ))}
       </ul>
     </main>
