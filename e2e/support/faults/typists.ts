@@ -49,7 +49,9 @@ export class Typist {
       if (turn % 23 === 0 && this.#shown?.state !== undefined) this.#open();
       if (turn % 17 === 5) this.#page.client.disconnect();
       if (turn % 17 === 11) this.#page.client.connect();
-      this.#page.change("write", ++this.typed, { event: "incremented", data: null });
+      // Past the queue's bound, a line would rightly fail.
+      if (this.typed - this.saved < 300)
+        this.#page.change("write", ++this.typed, { event: "incremented", data: null });
       await sleep(200);
     }
     this.#page.client.connect();
@@ -57,7 +59,11 @@ export class Typist {
 
   /** `mayBeLost` are those lines that a failover may have taken with it. */
   async verify(read: () => Promise<number[]>, mayBeLost: (line: number) => boolean): Promise<void> {
-    await until(`${this.name} has nothing pending`, () => this.#shown?.pending.length === 0);
+    const waiting = (): number | undefined =>
+      this.#shown?.pending.filter(({ error }) => !error).length;
+    await until(`${this.name} has nothing waiting`, () => waiting() === 0);
+    const failure = this.#shown?.pending[0]?.error;
+    if (failure) throw new Error(`A line of ${this.name} failed: ${failure.message}`);
     const stored = await read();
     const has = new Set(stored);
     const expected = Array.from({ length: this.typed }, (_, index) => index + 1).filter(
