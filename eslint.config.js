@@ -30,6 +30,7 @@ const LAYERS = [
   "http",
   "node",
   // The features.
+  "page",
   "messages",
   "presence",
   "commands",

@@ -18,10 +18,14 @@ export type Transport = "websocket" | "polling";
  * `disconnect()` leads back to the start from anywhere. `close()` and a final refusal lead to
  * `closed`, which only `connect()` leaves. sign-in-again.ts calls that after a new sign-in.
  */
-export type ConnectionState =
+export type ConnectionState = (
   | { status: "disconnected" | "connecting" }
   | { status: "connected"; user: string; node: string; transport: Transport }
-  | { status: "reconnecting" | "closed"; error: KitError };
+  | { status: "reconnecting" | "closed"; error: KitError }
+) & {
+  /** True once no running node serves the build that this page came from. Offer a reload. */
+  outdated?: boolean;
+};
 
 export interface ConnectionOptions {
   /** The server's origin, with its BASE_PATH. In a browser it defaults to the page's. */
@@ -56,6 +60,7 @@ export class Connection {
   /** The attempt's deadline, or else the wait for the next attempt. */
   #timer?: ReturnType<typeof setTimeout>;
   #failures = 0;
+  #warned?: string;
   /** Which attempt to reconnect is under way, or 0. */
   #retry = 0;
   #stopWatching?: () => void;
@@ -125,9 +130,17 @@ export class Connection {
       if (!alive.aborted) this.#lost(error);
       throw error;
     }
-    if (!answer.ok) throw fromWire(answer.error);
+    if (!answer.ok) {
+      this.warn(`${event} was refused. ${answer.error.message}`);
+      throw fromWire(answer.error);
+    }
     delete (answer as { ok?: true }).ok;
     return answer;
+  }
+
+  /** Only under `npm run dev`, and not twice in a row. */
+  warn(text: string): void {
+    if (this.welcome?.dev && text !== this.#warned) console.warn((this.#warned = text));
   }
 
   /** Does `work` whenever there is a connection, until it succeeds or fails for good. */

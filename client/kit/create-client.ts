@@ -13,6 +13,7 @@ import { createGet, lastMessages, type FirstPage } from "./history.js";
 import { Http } from "./http.js";
 import { watchLive } from "./live.js";
 import { isolate } from "./observable.js";
+import { withOutdated } from "./outdated.js";
 import { presence } from "./presence.js";
 import { PublishQueue } from "./publish-queue.js";
 import { startReader, type SubscribeOptions } from "./reader.js";
@@ -57,7 +58,7 @@ export function createClient<C extends Contract>(options: ClientOptions): Client
 
   // The server checks all data against the contract, which is what makes these casts true.
   return {
-    state: connection.state,
+    state: withOutdated(connection, address),
     socket: connection.socket,
     connect: () => connection.connect(),
     disconnect: () => connection.stop({ status: "disconnected" }),

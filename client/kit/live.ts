@@ -106,6 +106,7 @@ export function watchLive<State>(
         }
       },
       onError: fail,
+      onRetry: (error) => report({ error }),
     });
   }
 

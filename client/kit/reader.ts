@@ -23,6 +23,8 @@ export interface SubscribeOptions<E = UntypedEvent> {
   onReset?: () => void;
   /** The subscription was refused or ended by the server. Without this, the error is uncaught. */
   onError?: (error: KitError) => void;
+  /** The server's rule has thrown, and is being asked again. Without an error: it has now allowed. */
+  onRetry?: (error?: KitError) => void;
 }
 
 /** Live batches kept while a reader catches up. Older ones are read from history instead. */
@@ -153,6 +155,7 @@ export function startReader(
     remove();
   }
 
-  const remove = subscriptions.add(topic, { restart, receive, fail });
+  const retrying = (error?: KitError): void => isolate(() => options.onRetry?.(error));
+  const remove = subscriptions.add(topic, { restart, receive, fail, retrying });
   return stop;
 }

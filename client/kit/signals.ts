@@ -15,10 +15,17 @@ export class Signals {
 
   send(topic: string, signal: string, data: unknown): void {
     const { alive, socket, welcome } = this.#connection;
-    if (!alive || !welcome || !this.#subscriptions.has(topic)) return;
-    // The server would refuse it, and a frame far too large would end the connection.
-    if (JSON.stringify(data ?? null).length > welcome.maxMessageBytes) return;
-    socket.emit("kit:signal", { topic, signal, data });
+    if (!alive || !welcome) return;
+    const drop = (why: string): void =>
+      this.#connection.warn(`The signal ${signal} to "${topic}" was dropped. ${why}`);
+    if (!this.#subscriptions.has(topic)) {
+      if (!this.#subscriptions.wants(topic)) drop("This client is not subscribed there.");
+    } else if (JSON.stringify(data ?? null).length > welcome.maxMessageBytes) {
+      // The server would refuse it, and a frame far too large would end the connection.
+      drop("It is larger than MAX_MESSAGE_BYTES.");
+    } else if (welcome.dev)
+      this.#connection.ask("kit:signal", { topic, signal, data }).catch(() => {});
+    else socket.emit("kit:signal", { topic, signal, data });
   }
 
   listen(topic: string, listener: (signal: Signal) => void): () => void {

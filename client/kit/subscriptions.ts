@@ -8,6 +8,7 @@ export interface Listener {
   restart(cursor: string, lost?: string): void;
   receive(batch: Batch): void;
   fail(error: KitError): void;
+  retrying?(error?: KitError): void;
 }
 
 interface Subscription {
@@ -16,6 +17,8 @@ interface Subscription {
   state: "off" | "joining" | "on" | "leaving" | "own";
   /** That of the newest batch. */
   cursor?: string;
+  /** The server's rule has failed, and is being asked again. */
+  isRetrying?: boolean;
 }
 
 const MAY_BE_OWN = /^(all$|user:|tag:)/;
@@ -55,6 +58,10 @@ export class Subscriptions {
     const { state, cursor } = this.#topics.get(topic) ?? {};
     // The first batch, which makes a reader ready, comes before the answer to `subscribe`.
     return state === "on" || state === "own" || (state === "joining" && cursor !== undefined);
+  }
+
+  wants(topic: string): boolean {
+    return this.#topics.has(topic);
   }
 
   add(topic: string, listener: Listener): () => void {
@@ -105,10 +112,21 @@ export class Subscriptions {
     const { alive } = connection;
     if (!alive) return;
     subscription.state = join ? "joining" : "leaving";
+    const tell = (error?: KitError): void => {
+      if (!error && !subscription.isRetrying) return;
+      subscription.isRetrying = error !== undefined;
+      for (const listener of [...subscription.listeners]) listener.retrying?.(error);
+    };
+    const onRefusal = (error: KitError): never => {
+      if (error.code === "unavailable" && error.field === "topic") tell(error);
+      throw error;
+    };
     try {
       await connection.withRetries(alive, () =>
         join
-          ? connection.ask("subscribe", { topic, since: subscription.cursor })
+          ? connection
+              .ask("subscribe", { topic, since: subscription.cursor })
+              .then(() => tell(), onRefusal)
           : connection.ask("unsubscribe", { topic }),
       );
     } catch (error) {

@@ -106,6 +106,10 @@ export interface Welcome {
   maxMessageBytes: number;
   /** For how long a repeated call is known for one. A node of release 2 leaves it out. */
   repeatSeconds?: number;
+  /** Those of the page that running nodes serve. `kit:builds` tells of each change. */
+  builds?: string[];
+  /** Under `npm run dev`, where the client shows refusals in the console. */
+  dev?: true;
 }
 
 export interface Goodbye {
@@ -206,5 +210,6 @@ export interface ServerEvents {
   "kit:signal": (signal: Signal) => void;
   unsubscribed: (ended: { topic: string; error: WireError }) => void;
   command: (command: CommandDelivery) => void;
+  "kit:builds": (builds: string[]) => void;
   goodbye: (goodbye: Goodbye) => void;
 }

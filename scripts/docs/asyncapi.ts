@@ -30,6 +30,7 @@ export const FROM_SERVER: Record<keyof ServerEvents, z.ZodType> = {
   "kit:signal": shapes.signal,
   unsubscribed: z.object({ topic: z.string(), error: shapes.error }),
   command: shapes.delivery,
+  "kit:builds": z.array(z.string()),
   goodbye: shapes.goodbye,
 };
 

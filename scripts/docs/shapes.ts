@@ -69,6 +69,8 @@ export const welcome = z.object({
   now: time,
   maxMessageBytes: z.int(),
   repeatSeconds: seconds.optional(),
+  builds: z.array(text).optional(),
+  dev: z.literal(true).optional(),
 }) satisfies z.ZodType<Wire.Welcome>;
 
 export const goodbye = z.object({

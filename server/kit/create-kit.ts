@@ -14,6 +14,7 @@ import { createNode } from "./node/node.js";
 import { checkOptions, type KitOptions } from "./options.js";
 import type { Queryable } from "./outbox/database.js";
 import { addOutbox } from "./outbox/index.js";
+import { addPage } from "./page/index.js";
 import { addPresence } from "./presence/index.js";
 import { createSender } from "./sender.js";
 import { signAppToken } from "./sign-in/app-tokens.js";
@@ -64,7 +65,7 @@ export function createKit<C extends Contract, Tx = Queryable>(typed: KitOptions<
       work.track(task).catch((err: unknown) => log.error({ err }, "background work failed"));
     },
     requireUser: (...roles) => requireUser(node, ...roles),
-    servePage: (directory) => api.servePage(directory),
+    servePage: addPage(node),
     presence: async (topic, page) => {
       const query = parse(presenceQuery, { ...page, topic });
       topics.require(query.topic);

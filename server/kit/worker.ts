@@ -28,12 +28,13 @@ export function createWorker<C extends Contract>(options: {
   env?: Environment;
 }): KitWorker<C> {
   const config = loadWorkerConfig(options.env);
-  const stores = new Stores(config, createLog(config));
+  const log = createLog(config);
+  const stores = new Stores(config, log);
   const commands = new Commands(config, options.contract, stores);
   const watchers = new Watchers(commands);
   stores.open();
   return {
-    ...createSender<C>(new Publisher(config, options.contract, stores), commands, watchers),
+    ...createSender<C>(new Publisher(config, options.contract, stores, log), commands, watchers),
     async close() {
       watchers.close();
       // Operations run in order, so when this one is over, all are.

@@ -34,7 +34,7 @@ interface TopicState<C extends Contract, T = TopicName<C>> {
   cursor?: string;
   /** True until the earlier messages are in. */
   loading: boolean;
-  /** Why the server refused or ended the subscription. */
+  /** Why the server refused or ended the subscription. If its rule threw, that is tried again. */
   error?: KitError;
   /** How many resets there have been. As a `key` or a dependency, it reloads other state too. */
   resets: number;
@@ -106,6 +106,7 @@ function createView(client: Client<Contract>, topic: string): View {
         options.onReset?.();
       },
       onReady: () => update({ loading: false }),
+      onRetry: (error) => update({ error }),
       onError,
     });
   }

@@ -91,6 +91,7 @@ export function argumentsOf(positions = []): Record<Operation, fc.Arbitrary<unkn
     signal: tuple(topic, json),
     read: tuple(topic, page({ since: position, last: count, follow: flag })),
     readBack: tuple(topic, page({ to: position })),
+    isFollowed: tuple(topic),
     unfollow: tuple(list(topic)),
     relay: tuple(tuple(oneOf("data"), json)),
     barrier: tuple(),

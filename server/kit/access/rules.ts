@@ -41,10 +41,18 @@ export interface Access<C extends Contract> {
 type Checked<Names extends string, Field extends string = "data"> = Record<Names, string> &
   Record<Field, Payload>;
 
+/** Who judges a request, and where a developer finds that rule. Without `ask`, there is none. */
+export interface Rule {
+  name: string;
+  ask?: (user: User) => Awaitable<boolean> | undefined;
+}
+
+export type FindRule = (kind: keyof Access<Contract>, request?: never) => Rule;
+
 /** Applies the app's rules. Each method resolves, or rejects with `forbidden`. */
 export class Rules {
   constructor(
-    private readonly access: Access<Contract>,
+    private readonly find: FindRule,
     /** Throws for a topic that nobody can read. */
     private readonly assertExists: (topic: string) => void,
   ) {}
@@ -58,64 +66,78 @@ export class Rules {
     }
     this.assertExists(topic);
     if (isService(user) || ownTopics(user).includes(subject)) return;
-    const allowed = await callHook("access.subscribe", () =>
-      this.access.subscribe?.(user, subject),
+    await this.#ask(
+      "subscribe",
+      user,
+      subject,
+      () => `subscribe to ${JSON.stringify(topic)}`,
+      "topic",
     );
-    if (allowed !== true) throw forbidden(`subscribe to ${JSON.stringify(topic)}`, "topic");
   }
 
   async publish(user: User, drafts: Checked<"topic" | "event" | "path">[]): Promise<void> {
     if (isService(user)) return;
     for (const { topic, event, data, path } of drafts) {
-      const message = { topic, event, data: data.value };
-      const field = `${path}topic`;
-      // Clients of releases 1 and 2 look for this name in the error's message.
-      const allowed = await callHook("access.publish", () =>
-        this.access.publish?.(user, message),
-      ).catch((error: KitError) => {
-        // It names its entry, so that the sender of an array can go on with the other topics.
-        const { code, retryAfter, cause } = error;
-        const own = error.field ? path + error.field : field;
-        const stored = code === "unavailable" ? false : undefined;
-        throw new KitError(code, error.message, { retryAfter, cause, stored, field: own });
-      });
-      if (allowed !== true) throw forbidden(`publish ${event} to ${JSON.stringify(topic)}`, field);
+      const action = (): string => `publish ${event} to ${JSON.stringify(topic)}`;
+      await this.#ask("publish", user, { topic, event, data: data.value }, action, "topic").catch(
+        (error: KitError) => {
+          // It names its entry, so that the sender of an array can go on with the other topics.
+          const { code, retryAfter, cause, field = "topic" } = error;
+          const stored = code === "unavailable" ? false : undefined;
+          throw new KitError(code, error.message, {
+            retryAfter,
+            cause,
+            stored,
+            field: path + field,
+          });
+        },
+      );
     }
   }
 
-  async signal(user: User, { topic, signal, data }: Checked<"topic" | "signal">): Promise<void> {
-    if (isService(user)) return;
-    const request = { topic, signal, data: data.value } as never;
-    const allowed = await callHook("access.signal", () => this.access.signal?.(user, request));
-    if (allowed !== true) throw forbidden(`signal ${signal} to ${JSON.stringify(topic)}`, "topic");
+  signal(user: User, { topic, signal, data }: Checked<"topic" | "signal">): Promise<void> {
+    const action = (): string => `signal ${signal} to ${JSON.stringify(topic)}`;
+    return this.#ask("signal", user, { topic, signal, data: data.value }, action, "topic");
   }
 
-  async command(
+  command(
     user: User,
     { destination, command, args }: Checked<"destination" | "command", "args">,
   ): Promise<void> {
-    if (isService(user)) return;
-    const request = { destination, command, args: args.value } as never;
-    const allowed = await callHook("access.command", () => this.access.command?.(user, request));
-    if (allowed !== true)
-      throw forbidden(`send ${command} to ${JSON.stringify(destination)}`, "destination");
-  }
-
-  async call(user: User, call: string, args: unknown): Promise<void> {
-    if (isService(user)) return;
-    const allowed = await callHook("access.call", () =>
-      this.access.call?.(user, { call, args } as never),
+    const action = (): string => `send ${command} to ${JSON.stringify(destination)}`;
+    return this.#ask(
+      "command",
+      user,
+      { destination, command, args: args.value },
+      action,
+      "destination",
     );
-    if (allowed !== true) throw forbidden(`call ${call}`, "call");
   }
 
-  async serve(user: User): Promise<void> {
+  call(user: User, call: string, args: unknown): Promise<void> {
+    return this.#ask("call", user, { call, args }, () => `call ${call}`, "call");
+  }
+
+  serve(user: User): Promise<void> {
+    return this.#ask("serve", user, undefined, () => "serve commands");
+  }
+
+  async #ask(
+    kind: keyof Access<Contract>,
+    user: User,
+    request: unknown,
+    action: () => string,
+    field?: string,
+  ): Promise<void> {
     if (isService(user)) return;
-    const allowed = await callHook("access.serve", () => this.access.serve?.(user));
-    if (allowed !== true) throw forbidden("serve commands");
+    const { name, ask } = this.find(kind, request as never);
+    // Clients of releases 1 and 2 look for "access.publish" in the error's message.
+    const shown =
+      kind === "publish" && name !== "access.publish" ? `${name} (for access.publish)` : name;
+    if (ask && (await callHook(shown, () => ask(user), undefined, field)) === true) return;
+    const why = ask ? "" : ` There is no such rule: add ${name}.`;
+    throw new KitError("forbidden", `The access rules do not let this user ${action()}.${why}`, {
+      field,
+    });
   }
-}
-
-function forbidden(action: string, field?: string): KitError {
-  return new KitError("forbidden", `The access rules do not let this user ${action}.`, { field });
 }

@@ -28,6 +28,10 @@ export function addCalls(node: Deps, given?: UntypedHandlers, outbox?: Versions)
     topics?: Pick<Set<string>, "has">,
   ): Promise<CallAnswer> {
     const answered = await calls.answer(call, caller);
+    log.debug(
+      { user: caller.identity.user.id, call: call.call, topic: call.change?.topic },
+      "called",
+    );
     if (!call.change || !topics?.has(call.change.topic)) return answered;
     if (!outbox) return { ...answered, version: 0 };
     // Unlike `versionOf`, a snapshot has a deadline.

@@ -12,6 +12,7 @@ export async function callHook<T>(
   name: string,
   hook: () => Awaitable<T>,
   ms = HOOK_MS,
+  field?: string,
 ): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
   try {
@@ -24,7 +25,7 @@ export async function callHook<T>(
   } catch (cause) {
     if (cause instanceof KitError) throw cause;
     const message = `The server's ${name} failed. Try again.`;
-    throw new KitError("unavailable", message, { retryAfter: 1, cause });
+    throw new KitError("unavailable", message, { retryAfter: 1, cause, field });
   } finally {
     clearTimeout(timer);
   }

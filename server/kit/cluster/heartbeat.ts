@@ -51,6 +51,12 @@ export class Heartbeat extends EventEmitter<HeartbeatEvents> {
     return Math.max(...this.leases.all.map((lease) => lease.lag));
   }
 
+  /** Those of the page that some node serves. Unset if none does. */
+  get builds(): string[] | undefined {
+    const builds = new Set([this.self, ...this.peers].flatMap(({ build }) => build || []));
+    return builds.size > 0 ? [...builds].sort() : undefined;
+  }
+
   get partitionsDown(): number {
     return this.leases.all.filter((lease) => !lease.isHeard).length;
   }
@@ -76,7 +82,7 @@ export class Heartbeat extends EventEmitter<HeartbeatEvents> {
   }
 
   async #register(): Promise<void> {
-    const { id, url, owner } = this.self;
+    const { id, url, owner, build } = this.self;
     const { connections, shedding } = this.report();
     const node: Peer = {
       id,
@@ -85,6 +91,7 @@ export class Heartbeat extends EventEmitter<HeartbeatEvents> {
       connections,
       shedding,
       state: this.#ownState,
+      build,
       rechecks: true,
     };
     const wantsListing = this.#isListed || node.state === "ready";

@@ -9,6 +9,8 @@ export class Self {
   readonly owner = randomBytes(9).toString("base64url");
   /** What the settings ask for, until the node listens. */
   bound: { address: string; port: number };
+  /** Of the page that it serves, if it serves one. */
+  build = "";
   #suffix = "";
 
   constructor(private readonly config: Config) {

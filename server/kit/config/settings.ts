@@ -59,6 +59,9 @@ export const nodeSettings = z.object({
     .pipe(z.enum(["debug", "info", "warn", "error", "silent"]))
     .default("info")
     .describe("debug, info, warn, error or silent."),
+  KIT_DEV: flag
+    .default(false)
+    .describe("Tells clients what a rule threw. On under `npm run dev`; never in production."),
 });
 
 export const redisSettings = z.object({

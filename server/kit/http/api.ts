@@ -6,7 +6,6 @@ import type { Config } from "../config/settings.js";
 import type { Refuse } from "../limits/refusals.js";
 import type { BodyRequest } from "./body.js";
 import { answerErrors, fromZod, notFound, toAnswer } from "./errors.js";
-import { pageRoutes } from "./page.js";
 
 /** Gives the answer's body. */
 type Shortcut = (request: BodyRequest, response: ServerResponse) => Promise<unknown>;
@@ -68,13 +67,12 @@ export class Api {
     if (!shortcut) return void this.root(request, response);
     shortcut(request, response).then(
       (body) => send(response, { status: 200, headers: {}, body }),
-      (thrown: unknown) => send(response, toAnswer(this.refuse, thrown)),
+      (thrown: unknown) => send(response, toAnswer(this.refuse, thrown, request)),
     );
   };
 
-  servePage(directory: string): void {
-    const { BASE_PATH } = this.config;
-    this.app.use((!this.#isOwnApp && BASE_PATH) || "/", pageRoutes(directory, BASE_PATH));
+  usePage(routes: Router): void {
+    this.app.use((!this.#isOwnApp && this.config.BASE_PATH) || "/", routes);
   }
 
   /** Adds what must come after the app's own routes. */

@@ -1,8 +1,10 @@
-import type { ErrorRequestHandler, RequestHandler } from "express";
+import type { IncomingMessage } from "node:http";
+import type { ErrorRequestHandler, Request, RequestHandler } from "express";
 import type { z } from "zod";
 import { HTTP_STATUS, KitError } from "../../../protocol/kit/errors.js";
 import { invalid } from "../checks/parse.js";
 import type { Refuse } from "../limits/refusals.js";
+import { namesIn } from "../telemetry/trace.js";
 
 export function notFound(advice = ""): RequestHandler {
   return (request) => {
@@ -19,10 +21,10 @@ export const fromZod: ErrorRequestHandler = (thrown: unknown, _request, _respons
 
 /** Answers with `{error}`. With `kitErrorsOnly`, others are left to the app's own handler. */
 export function answerErrors(refuse: Refuse, kitErrorsOnly = false): ErrorRequestHandler {
-  return (thrown: unknown, _request, response, next) => {
+  return (thrown: unknown, request, response, next) => {
     if (response.headersSent || (kitErrorsOnly && !(thrown instanceof KitError)))
       return next(thrown);
-    const { status, headers, body } = toAnswer(refuse, thrown);
+    const { status, headers, body } = toAnswer(refuse, thrown, request);
     response.status(status).set(headers).json(body);
   };
 }
@@ -30,8 +32,16 @@ export function answerErrors(refuse: Refuse, kitErrorsOnly = false): ErrorReques
 export function toAnswer(
   refuse: Refuse,
   thrown: unknown,
+  request: IncomingMessage & Partial<Pick<Request, "body" | "originalUrl" | "query" | "user">>,
 ): { status: number; headers: Record<string, string>; body: object } {
-  const error = refuse(fromExpress(thrown) ?? thrown);
+  const error = refuse(fromExpress(thrown) ?? thrown, () => ({
+    user: request.user?.id,
+    request: `${request.method} ${(request.originalUrl ?? request.url)?.split("?")[0]}`.slice(
+      0,
+      200,
+    ),
+    ...namesIn(request.body ?? request.query),
+  }));
   const status = HTTP_STATUS[error.code];
   const headers = {
     ...(error.retryAfter && { "Retry-After": String(Math.ceil(error.retryAfter)) }),

@@ -1,15 +1,16 @@
 import { KitError, type WireError } from "../../../protocol/kit/errors.js";
 import type { Log } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
+import { traceRefusal, type About } from "../telemetry/trace.js";
 import { Allowance } from "./allowance.js";
 
 /** Turns anything thrown into the error that a client is sent, and counts it. */
-export type Refuse = (thrown: unknown) => WireError;
+export type Refuse = (thrown: unknown, about?: () => About) => WireError;
 
-export function createRefuse(log: Log, metrics: Metrics): Refuse {
+export function createRefuse(log: Log, metrics: Metrics, isDev = false): Refuse {
   // A failing rule can be set off hundreds of times a second, and each line has a stack trace.
   const mayLog = limitLines(10);
-  return (thrown) => {
+  return (thrown, about) => {
     // What is not a KitError is a fault of the server's, and its text is for the log alone.
     const error =
       thrown instanceof KitError
@@ -19,7 +20,10 @@ export function createRefuse(log: Log, metrics: Metrics): Refuse {
       log.error({ err: error.cause }, error.message);
     }
     metrics.refusals.inc({ code: error.code });
-    return error.toJSON();
+    const answer = error.toJSON();
+    if (isDev && error.cause instanceof Error) answer.message += ` (${String(error.cause)})`;
+    if (about && log.isLevelEnabled("debug")) traceRefusal(log, answer, about(), isDev);
+    return answer;
   };
 }
 

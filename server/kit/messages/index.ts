@@ -13,7 +13,7 @@ import { publish, type PublishDeps } from "./publish-route.js";
 import { Publisher } from "./publisher.js";
 import { addSignals } from "./signals.js";
 
-type Deps = PublishDeps & DirectDeps & Needs<"api" | "contract" | "metrics" | "topics">;
+type Deps = PublishDeps & DirectDeps & Needs<"api" | "contract" | "log" | "metrics" | "topics">;
 
 export async function unsubscribe(
   { revocations, topics }: Needs<"revocations" | "topics">,
@@ -26,7 +26,7 @@ export async function unsubscribe(
 
 export function addMessages(node: Deps, selectors?: UntypedSelectors): Publisher {
   const { api, config, contract, metrics, partitions, rules, sockets, stores } = node;
-  const publisher = new Publisher(config, contract, stores, metrics);
+  const publisher = new Publisher(config, contract, stores, node.log, metrics);
   addSignals(node);
   deliverDirect(node, selectors);
 

@@ -12,7 +12,9 @@ import { payerOf, type User } from "../identity/user.js";
 import type { NewMessage, TokenKey } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
 import type { Stores } from "../redis/stores.js";
+import type { Log } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
+import { tracePublish } from "../telemetry/trace.js";
 
 /** A message that has passed every check but the access rules. */
 export interface Draft {
@@ -38,6 +40,7 @@ export class Publisher {
     private readonly config: Config,
     private readonly contract: Contract,
     private readonly stores: Stores,
+    private readonly log: Log,
     private readonly metrics?: Metrics,
   ) {
     this.#topics = new DeclaredTopics(contract);
@@ -119,6 +122,16 @@ export class Publisher {
         throw this.#blame(drafts, error);
       });
     this.metrics?.publishes.inc(seqs.filter((seq) => seq > 0).length);
+    if (this.log.isLevelEnabled("debug")) {
+      drafts.forEach(({ topic, event }, index) => {
+        const outcome = seqs[index]! > 0 ? { seq: seqs[index] } : { duplicate: true };
+        void tracePublish(
+          this.log,
+          { user: from, topic, event, ...outcome },
+          store.ask("isFollowed", topic),
+        );
+      });
+    }
     return seqs.map((seq, index) => {
       const id = ids[index] as string;
       return seq > 0 ? { id, seq } : { id, seq: -seq, duplicate: true };

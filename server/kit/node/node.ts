@@ -110,7 +110,7 @@ export function createNode(
     config,
     stores,
     revocations,
-    refuse: createRefuse(log, metrics),
+    refuse: createRefuse(log, metrics, config.KIT_DEV),
     verifier: new Verifier(config, options.identify),
     quotas: new Quotas(config, stopped),
     rules,

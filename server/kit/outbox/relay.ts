@@ -9,6 +9,7 @@ import { checkMessage, fieldsOf, historyOf, markField } from "../messages/publis
 import type { Needs } from "../node/node.js";
 import type { VersionedMessage } from "../redis/operations.js";
 import type { Store } from "../redis/store.js";
+import { tracePublish } from "../telemetry/trace.js";
 import type { Queryable } from "./database.js";
 
 const BATCH_ROWS = 1000;
@@ -130,12 +131,16 @@ export class Relay {
         reset,
       ],
     );
-    const { config, topics } = this.deps;
+    const { config, log, topics } = this.deps;
     try {
       const histories = rows.map(({ topic }) => historyOf(config, topics.match(topic)));
       const stored = await store.ask("publishVersioned", messages, histories);
       if (stored === "ahead") return stored;
       this.deps.metrics.publishes.inc(stored);
+      for (const { topic, event, fields } of log.isLevelEnabled("debug") ? rows : []) {
+        if (fields)
+          void tracePublish(log, { topic, event, by: "outbox" }, store.ask("isFollowed", topic));
+      }
       return rows;
     } catch (error) {
       const refused = rows[Number((error as KitError).field)]?.topic;

@@ -92,6 +92,10 @@ function operations.unfollow(topics)
   unfollow("", topics)
 end
 
+function operations.isFollowed(topic)
+  return followersOf(topic) ~= ""
+end
+
 function operations.stopServing(destinations)
   unfollow(QUEUE, destinations)
 end

@@ -17,6 +17,8 @@ export interface Peer extends NodeInfo {
   shedding: boolean;
   /** Unset for release 2 and earlier, which do not know `kit.recheck`. */
   rechecks?: true;
+  /** Of its page, or "". Unset for release 2 and earlier. */
+  build?: string;
 }
 
 /** A cost against one allowance, as the time that it takes to earn back. */
@@ -92,6 +94,7 @@ export interface Operations {
     query: PageSize & { to?: Position },
   ): [...PageAnswer, seqBefore: number, timeBefore: string];
   unfollow(topics: string[]): null;
+  isFollowed(topic: string): Flag;
   relay(fields: string[]): string;
   barrier(): null;
 

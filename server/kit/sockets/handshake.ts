@@ -154,6 +154,7 @@ function begin(deps: HandshakeDeps, { connection, since }: Admitted): void {
   const welcome = async (): Promise<void> => {
     await joined;
     if (connection.hasEnded) return;
+    deps.log.debug({ user: connection.userId, topics }, "connected, and subscribed");
     socket.emit("welcome", {
       node: deps.self.id,
       user: connection.userId,
@@ -162,6 +163,8 @@ function begin(deps: HandshakeDeps, { connection, since }: Admitted): void {
       now: Date.now(),
       maxMessageBytes: deps.config.MAX_MESSAGE_BYTES,
       repeatSeconds: deps.repeatSeconds,
+      builds: deps.heartbeat.builds,
+      dev: deps.config.KIT_DEV || undefined,
     } satisfies Welcome);
   };
   connection.inTurn(welcome, () => {}).catch((error: unknown) => connection.fail(error));

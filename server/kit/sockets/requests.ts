@@ -16,11 +16,14 @@ import { ownTopics } from "../identity/user.js";
 import type { Verifier } from "../identity/verifier.js";
 import type { Refuse } from "../limits/refusals.js";
 import { countOf, findOversized, REQUESTS, type RequestRow } from "../limits/requests.js";
+import type { Log } from "../telemetry/log.js";
+import { namesIn } from "../telemetry/trace.js";
 import type { Connection } from "./connection.js";
 import { sizeOf } from "./meter.js";
 
 export interface RequestDeps {
   config: Config;
+  log: Log;
   refuse: Refuse;
   verifier: Verifier;
   revocations: Revocations;
@@ -38,7 +41,7 @@ const PASSED = {};
 
 /** The events that belong to no feature. */
 export function addOwnEvents(deps: RequestDeps): void {
-  const { config, handlers, rules } = deps;
+  const { config, handlers, log, rules } = deps;
 
   handlers.set("subscribe", (connection, request) => {
     const { topic, ...from } = parse(subscribeRequest, request);
@@ -53,7 +56,10 @@ export function addOwnEvents(deps: RequestDeps): void {
           await rules.subscribe(connection.user, topic);
         }
       },
-      () => connection.subscriptions.join(topic, from),
+      async () => {
+        await connection.subscriptions.join(topic, from);
+        log.debug({ user: connection.userId, topic }, "subscribed");
+      },
     );
   });
 
@@ -87,6 +93,10 @@ export function handleEvent(
   if (connection.hasEnded) return;
   const [name, ...args] = packet as [string, ...unknown[]];
   const ack = (typeof args.at(-1) === "function" ? args.pop() : allow) as (answer: Answer) => void;
+  const names = deps.log.isLevelEnabled("debug") && {
+    request: deps.handlers.has(name as never) ? name : undefined,
+    ...namesIn(args[0]),
+  };
   const answer = async (): Promise<object | void> => {
     // Not every parser refuses these, and they would reach the listeners of the real events.
     const isName = /^(string|number)$/.test(typeof name) && !RESERVED.test(name);
@@ -109,7 +119,11 @@ export function handleEvent(
   void answer()
     .then(
       (result) => (result === PASSED ? next() : ack({ ok: true, ...result })),
-      (thrown: unknown) => ack({ ok: false, error: deps.refuse(thrown) }),
+      (thrown: unknown) =>
+        ack({
+          ok: false,
+          error: deps.refuse(thrown, () => ({ user: connection.userId, ...names })),
+        }),
     )
     .finally(() => connection.pending--);
   connection.spendTime((performance.now() - start) / 1000);

@@ -6,7 +6,6 @@ import type { ClientEvents } from "../../../protocol/kit/wire.js";
 import { corsOf } from "../checks/origin.js";
 import type { SocketIoAdapter } from "../cluster/adapter.js";
 import { logHandshakeRefusals } from "../limits/refusals.js";
-import type { Log } from "../telemetry/log.js";
 import type { ConnectionHooks } from "./connection.js";
 import { HandshakeGate } from "./handshake-gate.js";
 import { acceptConnections, type HandshakeDeps } from "./handshake.js";
@@ -29,7 +28,6 @@ export interface Sockets {
 }
 
 interface ServerDeps extends Omit<HandshakeDeps, "handlers" | "hooks" | "refuseHandshake"> {
-  log: Log;
   adapter: SocketIoAdapter;
 }
 

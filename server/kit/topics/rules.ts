@@ -2,7 +2,7 @@
 
 import type { Contract } from "../../../protocol/kit/contract.js";
 import { KitError } from "../../../protocol/kit/errors.js";
-import { Rules, type Access } from "../access/rules.js";
+import { Rules, type Access, type FindRule } from "../access/rules.js";
 import type { UntypedHandlers } from "../calls/handlers.js";
 import { isBuiltIn, type DeclaredTopics } from "../checks/topics.js";
 import { subjectOf } from "../delivery/reserved.js";
@@ -20,45 +20,32 @@ export function applyTopics(
   declared: DeclaredTopics,
   { access = {}, topics = {}, calls = {}, presence }: Given,
 ): { rules: Rules; lists: (topic: string) => boolean; hooksOf: HooksOf } {
-  /** `isOwn` is false where `access` stands in for a rule that is left out. */
   function find(topic: string): {
     handler?: UntypedTopics[string];
     params: object;
-    isOwn: boolean;
+    pattern?: string;
   } {
     const match = declared.match(topic);
-    if (!match) return { params: {}, isOwn: false };
-    return {
-      handler: topics[match.pattern],
-      params: match.params,
-      isOwn: !isBuiltIn(match.pattern),
-    };
+    return match ? { ...match, handler: topics[match.pattern] } : { params: {} };
   }
 
-  const combined: Access<Contract> = {
-    subscribe(user, topic) {
-      const { handler, params } = find(topic);
-      return handler?.subscribe
-        ? handler.subscribe(user, params)
-        : (access.subscribe?.(user, topic) ?? false);
-    },
-    publish(user, message) {
-      const { handler, params, isOwn } = find(message.topic);
-      if (handler?.publish) return handler.publish(user, params, message);
-      return !isOwn && (access.publish?.(user, message) ?? false);
-    },
-    signal(user, signal: { topic: string }) {
-      const { handler, params, isOwn } = find(signal.topic);
-      if (handler?.signal) return handler.signal(user, params, signal);
-      return !isOwn && (access.signal?.(user, signal as never) ?? false);
-    },
-    call(user, request: { call: string; args: unknown }) {
-      const handler = calls[request.call];
-      if (typeof handler === "object") return handler.allow(user, request.args);
-      return access.call?.(user, request as never) ?? false;
-    },
-    command: (user, request) => access.command?.(user, request) ?? false,
-    serve: (user) => access.serve?.(user) ?? false,
+  const findRule: FindRule = (kind, request) => {
+    const fields = request as unknown as { topic: string; call: string; args: unknown };
+    const call = kind === "call" && calls[fields.call];
+    if (typeof call === "object") {
+      return { name: `calls.${fields.call}.allow`, ask: (user) => call.allow(user, fields.args) };
+    }
+    if (kind === "subscribe" || kind === "publish" || kind === "signal") {
+      const { handler, params, pattern } = find(kind === "subscribe" ? request! : fields.topic);
+      const name = `topics["${pattern}"].${kind}`;
+      if (handler?.[kind]) return { name, ask: (user) => handler[kind]?.(user, params, request!) };
+      // Only for a built-in topic does `access` stand in.
+      if (pattern && !(isBuiltIn(pattern) && access[kind])) return { name };
+    }
+    return {
+      name: `access.${kind}`,
+      ask: access[kind] && ((user) => access[kind]?.(user, request!)),
+    };
   };
 
   const lists = (topic: string): boolean =>
@@ -77,5 +64,5 @@ export function applyTopics(
     throw new KitError("forbidden", "This topic does not list its members.", { field: "topic" });
   }
 
-  return { rules: new Rules(combined, assertExists), lists, hooksOf };
+  return { rules: new Rules(findRule, assertExists), lists, hooksOf };
 }

@@ -84,6 +84,7 @@ export function addStateRoute(node: Deps, handlers: UntypedTopics = {}, outbox?:
       await revocations.check(identityOf(response));
       await rules.subscribe(user, topic);
     }
+    log.debug({ user: user.id, topic }, "loaded");
     response.type("json").send(json);
   });
 }
