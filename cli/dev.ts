@@ -8,6 +8,7 @@ import { PROJECT } from "./launcher/project.js";
 import { startPageServer } from "./page-server.js";
 import { start } from "./start/index.js";
 import { print } from "./start/output.js";
+import { watchTypes } from "./type-check.js";
 
 const SETTLE_MS = 100;
 
@@ -36,8 +37,9 @@ function watchSources(onChange: () => void): void {
 export async function develop(): Promise<void> {
   console.log("Starting Vite");
   const pageServer = await startPageServer(async () => (await starting).httpUrl);
-  const starting: ReturnType<typeof start> = start({ pageServer });
+  const starting: ReturnType<typeof start> = start({ pageServer: pageServer.address });
   // Before the nodes read their sources, or what is saved while they start would go unnoticed.
   watchSources(() => void starting.then((supervisor) => supervisor.reload(), exitWith));
   await starting;
+  watchTypes(pageServer.showErrors);
 }

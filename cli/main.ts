@@ -12,6 +12,7 @@ import { changePartitions } from "./partition.js";
 import { runScript } from "./script.js";
 import { start } from "./start/index.js";
 import { scale, showStatus } from "./status.js";
+import { tail } from "./tail.js";
 import { runTests } from "./test.js";
 import { mintToken } from "./token.js";
 import { upgrade } from "./vendor.js";
@@ -29,6 +30,9 @@ Commands
     --tag <key=value> May be repeated
     --name <name>     The name to show
     --seconds <n>     Its life (default 3600)
+  tail <topic>      Print a topic's last messages, and follow it
+    --url <url>       Of another cluster than the local one
+    --token <token>   For it; KIT_TOKEN keeps that out of your shell's history
 
 In an app, start runs its code in place of the example. There are also:
   dev               The same from its sources, reloading as you save
@@ -51,6 +55,8 @@ const OPTIONS = {
   tag: { type: "string", multiple: true },
   name: { type: "string" },
   seconds: { type: "string" },
+  url: { type: "string" },
+  token: { type: "string" },
 } as const;
 
 function misuse(problem: string): CliError {
@@ -83,8 +89,10 @@ async function main(): Promise<unknown> {
   if (flags.version) return console.log(readManifest(ROOT).version);
   if (flags.help || command === "help") return console.log(HELP);
 
-  const [flag] = Object.keys(flags);
-  if (flag && command !== "token") throw misuse(`--${flag} belongs to the token command.`);
+  for (const flag of Object.keys(flags)) {
+    const owner = flag === "url" || flag === "token" ? "tail" : "token";
+    if (command !== owner) throw misuse(`--${flag} belongs to the ${owner} command.`);
+  }
   const isBare = ["start", "status", "dev", "build"].includes(command ?? "");
   if (isBare && args.length > 0) throw misuse(`${command} takes no arguments.`);
   switch (command) {
@@ -114,6 +122,9 @@ async function main(): Promise<unknown> {
     case "partition":
       if (args.length !== 1) throw misuse("partition takes the number of partitions.");
       return changePartitions(args[0]!);
+    case "tail":
+      if (args.length !== 1 || !args[0]) throw misuse("tail takes one topic.");
+      return tail(args[0], flags);
     case "token":
       if (args.length !== 1 || !args[0]) {
         throw misuse(

@@ -10,8 +10,13 @@ import { loadWorkerConfig } from "../server/kit/config/load.js";
 
 const HEADER = "Content-Security-Policy";
 
-/** Gives its address. */
-export async function startPageServer(siteUrl: () => Promise<string>): Promise<string> {
+interface PageServer {
+  address: string;
+  /** Lays errors over every page, or with "" takes them away. */
+  showErrors: (text: string) => void;
+}
+
+export async function startPageServer(siteUrl: () => Promise<string>): Promise<PageServer> {
   const nonce = randomBytes(16).toString("base64");
   const { BASE_PATH } = loadWorkerConfig();
   let policy: string | null = null;
@@ -50,7 +55,22 @@ export async function startPageServer(siteUrl: () => Promise<string>): Promise<s
   await vite.listen();
   // Vite would end the process at once on SIGTERM, before the cluster has stopped.
   process.removeAllListeners("SIGTERM");
-  return `${LOOPBACK}:${port}`;
+  let errors = "";
+  function show(): void {
+    // Vite would keep an error that nobody got, and show it after it was mended.
+    if (vite.ws.clients.size === 0) return;
+    const err = { plugin: "types", message: errors, stack: "" };
+    vite.ws.send(errors ? { type: "error", err } : { type: "update", updates: [] });
+  }
+  vite.ws.on("connection", () => errors && show());
+  return {
+    address: `${LOOPBACK}:${port}`,
+    showErrors(text) {
+      const hadErrors = errors !== "";
+      errors = text;
+      if (errors || hadErrors) show();
+    },
+  };
 }
 
 /** Lets in the inline script and styles of Vite's hot reloading, and no others. */

@@ -12,7 +12,11 @@ import { Supervisor, type Development } from "./supervisor.js";
 
 /** Runs the whole cluster on loopback until a signal stops it. */
 export async function start(development?: Development): Promise<Supervisor> {
-  const given = { DEMO: "true", ...(development && { DRAIN_SECONDS: "0" }), ...readEnvironment() };
+  const given = {
+    DEMO: "true",
+    ...(development && { DRAIN_SECONDS: "0", LOG_LEVEL: "debug", KIT_DEV: "true" }),
+    ...readEnvironment(),
+  };
   const settings = checkSettings(given);
   const env = withSecret(given, makePrivateFolder(settings.STATE_DIR));
   const supervisor = new Supervisor(settings, env, development);

@@ -13,10 +13,19 @@ function readable(line: string): string {
     const name = typeof level === "string" && level !== "info" ? level : LEVELS[String(level)];
     const details = Object.entries(fields)
       .filter(([key]) => !OMITTED.includes(key))
-      .map(([key, value]) => `${key}=${JSON.stringify(value)}`);
+      .map(
+        ([key, value]) => `${key}=${JSON.stringify(key === "err" ? whereThrown(value) : value)}`,
+      );
     const text = [...(name ? [`${name}:`] : []), msg, ...details].join(" ");
     return text.replace(/\p{Cc}/gu, " ");
   } catch {
     return line;
   }
+}
+
+/** An error's message, and its first place in the code. */
+function whereThrown(error: unknown): unknown {
+  const { stack } = Object(error) as { stack?: unknown };
+  if (typeof stack !== "string") return error;
+  return /^[^]*?\n\s+at .*/.exec(stack)?.[0].replace(/\s+/g, " ") ?? stack;
 }

@@ -67,7 +67,11 @@ export class Supervisor implements Controlled {
       certificate,
       command: this.#command("server/main"),
       pageServer: this.#development?.pageServer,
-      log: print,
+      // In development, nodes are away after each save, and say so themselves if they crash.
+      log: (source, line) =>
+        this.#development && source === "nginx" && /\[error\].*upstream/.test(line)
+          ? undefined
+          : print(source, line),
     });
     const { nginx } = this.#cluster.balancer;
     this.#keep(nginx.child, () => nginx.start().then(() => nginx.child));

@@ -1,4 +1,4 @@
-import { appendFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, Site } from "../../testing/index.js";
 import { test } from "../support/shell.js";
@@ -25,13 +25,19 @@ test("npm run dev hot-reloads React through nginx, and restarts nodes on a save"
   test.setTimeout(180_000);
   await shell.clone();
   shell.borrowDependencies();
+  // To check all of the kit's types after each save would take most of this test's time.
+  const tsconfig = JSON.parse(readFileSync(join(shell.cwd, "tsconfig.json"), "utf8"));
+  writeFileSync(
+    join(shell.cwd, "tsconfig.json"),
+    JSON.stringify({ ...tsconfig, include: ["client/app/Counter.tsx"] }),
+  );
   const counter = join(shell.cwd, "client/app/Counter.tsx");
   writeFileSync(counter, component("Before"));
   writeFileSync(
     join(shell.cwd, "client/app/main.tsx"),
     `import { createRoot } from "react-dom/client";
      import { Counter } from "./Counter.js";
-     createRoot(document.getElementById("root")).render(<Counter />);`,
+     createRoot(document.getElementById("root")!).render(<Counter />);`,
   );
 
   const dev = shell.start(["npm", "run", "dev"]);
@@ -50,6 +56,15 @@ test("npm run dev hot-reloads React through nginx, and restarts nodes on a save"
   save("Saved later");
   await dev.printed("Saved later");
 
+  await test.step("a type error shows in the terminal and on the page, until it is mended", async () => {
+    writeFileSync(counter, component('{count === "sayd"}'));
+    await dev.printed("have no overlap");
+    await expect(page.locator("vite-error-overlay")).toContainText("have no overlap");
+    writeFileSync(counter, component("Mended"));
+    await dev.printed("No errors");
+    await expect(page.locator("vite-error-overlay")).toBeHidden();
+  });
+
   await test.step("npm run script gives a worker the cluster's Redis", async () => {
     writeFileSync(join(shell.cwd, "server/app/announce.ts"), WORKER);
     const script = ["npm", "run", "-s", "script", "--", "server/app/announce.ts", "Hello"];
@@ -58,4 +73,16 @@ test("npm run dev hot-reloads React through nginx, and restarts nodes on a save"
     const history = () => new Site(http, {}).request("/api/history?topic=all", { token });
     await expect.poll(history).toMatchObject({ body: { messages: [{ data: { text: "Hello" } }] } });
   });
+
+  await test.step("tail prints the last messages, and follows", async () => {
+    const tail = shell.start(["npm", "run", "tail", "--", "all"]);
+    await tail.printed('notice from the server {"text":"Hello"}');
+    await shell.run(["npm", "run", "-s", "script", "--", "server/app/announce.ts", "Again"]);
+    await tail.printed('{"text":"Again"}');
+    await dev.printed('subscribed user="tail"');
+    const token = await shell.run(["npm", "run", "-s", "token", "--", "otter"]);
+    const wrong = ["npm", "run", "-s", "tail", "--", "rom:1", "--url", http];
+    await shell.start(wrong, { KIT_TOKEN: token }).printed("is not declared");
+  });
+  expect(dev.output).not.toContain("Connection refused");
 });
