@@ -1,8 +1,13 @@
 import { once } from "node:events";
 import { request as plainRequest, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import { request as secureRequest } from "node:https";
+import { createRequire } from "node:module";
+import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import type Pg from "pg";
 import { io, type ManagerOptions, type Socket, type SocketOptions } from "socket.io-client";
+import type { z } from "zod";
+import { PROJECT } from "../cli/launcher/project.js";
 import { createClient, type Client } from "../client/kit/index.js";
 import type { Contract } from "../protocol/kit/contract.js";
 import type { Welcome } from "../protocol/kit/wire.js";
@@ -12,6 +17,10 @@ import { signToken } from "../server/kit/operator.js";
 import type { Sender } from "../server/kit/sender.js";
 
 type Claims = Omit<Parameters<typeof signToken>[1], "user">;
+
+type Anything = Record<string, Record<"args" | "result" | "progress", z.ZodAny>>;
+type Untyped = Record<"events" | "signals", Record<string, z.ZodAny>> &
+  Record<"calls" | "commands", Anything>;
 
 export interface RequestOptions {
   token?: string;
@@ -101,6 +110,24 @@ export class Site {
     return { publish: (topic, event, data) => this.publish(topic, event, data) };
   }
 
+  /** Runs one statement in the nodes' database, to seed rows or to read them. It needs the app's `pg`. */
+  async sql<Row = Record<string, unknown>>(statement: string, values?: unknown[]): Promise<Row[]> {
+    const connectionString = this.#env.DATABASE_URL;
+    if (!connectionString)
+      throw new Error("This site has no DATABASE_URL. See the manual's database.md.");
+    const pg = createRequire(join(PROJECT, "package.json"))("pg") as typeof Pg;
+    const client = new pg.Client({
+      connectionString,
+      connectionTimeoutMillis: 5000,
+      query_timeout: 30_000,
+    });
+    await client.connect();
+    return client
+      .query(statement, values)
+      .then(({ rows }) => rows as Row[])
+      .finally(() => client.end());
+  }
+
   /** A plain socket.io-client that has been welcomed. It is closed with the site. */
   async connect(
     user: string,
@@ -122,8 +149,8 @@ export class Site {
     return { socket, welcome };
   }
 
-  /** The kit's own client, connecting: a device, say. It is closed with the site. */
-  client<C extends Contract>(user: string, claims?: Claims): Client<C> {
+  /** The kit's own client, connecting. `client<AppContract>(…)` has the contract's types. It is closed with the site. */
+  client<C extends Contract = Untyped>(user: string, claims?: Claims): Client<C> {
     const client = createClient<C>({ url: this.httpUrl, token: () => this.token(user, claims) });
     this.#open.push(client);
     client.connect();

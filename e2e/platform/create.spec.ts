@@ -63,7 +63,7 @@ test("create makes a small app, which runs, tests and upgrades with its clone go
     }
     writeFileSync(join(app, ".env.test"), "GREETING=from the file");
     writeFileSync(join(app, "e2e/settings.spec.ts"), NEEDS_A_SETTING);
-    expect(await inApp(["npm", "test"])).toMatch(/Running 4 tests[^]*4 passed/);
+    expect(await inApp(["npm", "test"])).toMatch(/Running 5 tests[^]*5 passed/);
   });
 
   for (const script of ["start", "dev"]) {

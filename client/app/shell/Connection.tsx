@@ -36,6 +36,13 @@ export function ConnectionStatus(): ReactNode {
 export function ConnectionBanner(): ReactNode {
   const state = useConnection();
   if (state.status === "closed") return <Problem error={state.error} />;
+  if (state.outdated && state.status === "connected") {
+    return (
+      <p className="banner">
+        There is a new version. <button onClick={() => location.reload()}>Reload</button>
+      </p>
+    );
+  }
   if (state.status !== "disconnected" && state.status !== "reconnecting") return null;
   return (
     <p className="banner offline">

@@ -2,7 +2,7 @@ import { useEffect, useState, type ReactNode } from "react";
 import { client, useConnection } from "./kit.js";
 
 export function Header(): ReactNode {
-  const { status } = useConnection();
+  const { status, outdated } = useConnection();
   const [model, setModel] = useState("");
 
   // On each connection: the server may have come back with other settings.
@@ -19,6 +19,7 @@ export function Header(): ReactNode {
       <h1>Assistant</h1>
       {model && <p className="model">{model}</p>}
       <p role="status">{status !== "connected" && status}</p>
+      {outdated && <button onClick={() => location.reload()}>Reload for the new version</button>}
     </header>
   );
 }

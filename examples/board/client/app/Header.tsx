@@ -6,7 +6,8 @@ import { session, useConnection, usePresence } from "./kit.js";
 import { Notices } from "./Notices.js";
 
 export function Header({ me }: { me: string }): ReactNode {
-  const isLive = useConnection().status === "connected";
+  const { status, outdated } = useConnection();
+  const isLive = status === "connected";
   const { members, profiles } = usePresence(BOARD);
   return (
     <header className="top">
@@ -15,6 +16,11 @@ export function Header({ me }: { me: string }): ReactNode {
       <p role="status" className="connection" data-live={isLive}>
         {isLive ? "Live" : "Connecting…"}
       </p>
+      {outdated && (
+        <button className="primary" onClick={() => location.reload()}>
+          Reload for the new version
+        </button>
+      )}
       <div role="group" aria-label="Here now" className="people">
         {members.map((id) => (
           <Avatar key={id} name={profiles[id]?.name ?? "?"} />

@@ -2,7 +2,7 @@ import type { ReactNode } from "react";
 import { useConnection, useTopic } from "./kit.js";
 
 export function Board(): ReactNode {
-  const { status } = useConnection();
+  const { status, outdated } = useConnection();
   const { messages, pending, loading, error, publish } = useTopic("board", { last: 50 });
 
   function post(form: FormData): void {
@@ -13,6 +13,7 @@ export function Board(): ReactNode {
     <main>
       <h1>{document.title}</h1>
       <p role="status">{status}</p>
+      {outdated && <button onClick={() => location.reload()}>Reload for the new version</button>}
       <form action={post}>
         <input
           name="text"

@@ -1,4 +1,11 @@
 import { expect, test } from "socketio-cluster-kit/testing";
+import type { AppContract } from "../../protocol/app/contract.js";
+
+test("a user may post to the board, and not to everyone", async ({ site }) => {
+  const otter = site.client<AppContract>("otter");
+  await otter.publish("board", "note", { text: "No browser" });
+  await expect(otter.publish("all", "note", { text: "Hello" })).rejects.toThrow("do not let");
+});
 
 test("a note reaches another visitor", async ({ visit }) => {
   const [writer, reader] = [await visit(), await visit()];
