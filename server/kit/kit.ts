@@ -23,8 +23,10 @@ export interface Kit<C extends Contract> extends Sender<C> {
    * Sends one long text in pieces, on a topic of its own, and resolves with how it ended. It rejects
    * if it did not start, as when the topic has been used. That is logged, so you need not wait for it.
    *
+   * It is `done` if the producer ends, so that must throw if its text is not whole: see docs/streams.md.
+   *
    * @example
-   * void kit.stream(`answer:${id}`, ({ signal }) => model.textStream(prompt, signal));
+   * void kit.stream(`answer:${id}`, ({ signal }) => generate(prompt, signal));
    */
   stream(topic: StreamTopic<C>, produce: Producer): Promise<StreamEnd["state"]>;
   /** Ends a stream on whichever node, and aborts its `signal`. False if it was not running. */

@@ -5,6 +5,6 @@ export default defineConfig({
   // Relative, so that one build serves any BASE_PATH.
   base: "./",
   plugins: [react()],
-  // The Content Security Policy allows nothing inline.
-  build: { assetsInlineLimit: 0 },
+  // The Content Security Policy allows nothing inline. The AI SDK is large.
+  build: { assetsInlineLimit: 0, chunkSizeWarningLimit: 800 },
 });

@@ -1,53 +1,81 @@
-import { useCallback, useRef, useState, type ReactNode } from "react";
-import { userTopic, type StreamState } from "socketio-cluster-kit/client";
-import { answerTopic } from "../../protocol/app/names.js";
+import { useRef, useState, type ReactNode } from "react";
+import { userTopic } from "socketio-cluster-kit/client";
+import { MAX_SHOWN_TURNS } from "../../protocol/app/turn.js";
 import { Composer } from "./Composer.js";
+import { client } from "./kit.js";
 import { Turn } from "./Turn.js";
-import { toContext } from "./context.js";
-import { client, useTopic } from "./kit.js";
+import { useConversation } from "./useConversation.js";
 
-const SHOWN_TURNS = 20;
+const PAGE = 20;
 
 export function Chat({ user }: { user: string }): ReactNode {
-  const { messages, loading, error } = useTopic(userTopic(user), {
-    last: SHOWN_TURNS,
-    keep: SHOWN_TURNS,
-  });
-  const [answers, setAnswers] = useState<Record<string, StreamState>>({});
+  const [count, setCount] = useState(PAGE);
+  const { turns, running, pending, loading, error, reload, ask } = useConversation(user, count);
   const main = useRef<HTMLElement>(null);
 
-  const turns = messages.map(({ data }) => ({ ...data, topic: answerTopic(user, data.id) }));
-  const running = turns.findLast(({ topic }) => answers[topic]?.state === "running");
-
-  const onAnswer = useCallback((topic: string, answer: StreamState): void => {
-    setAnswers((all) => ({ ...all, [topic]: answer }));
-  }, []);
-
-  function ask(question: string): Promise<null> {
+  function send(text: string, replaces?: string): void {
     main.current?.scrollTo({ top: 0 }); // The end: see `main` in style.css.
-    const earlier = toContext(
-      turns.map((turn) => ({ question: turn.question, answer: answers[turn.topic]?.text ?? "" })),
-    );
-    return client.call("ask", { question, earlier });
+    ask(text, replaces);
   }
 
   return (
     <>
       <main ref={main} aria-busy={loading}>
         <div className="turns" role="log">
-          {!loading && turns.length === 0 && (
+          {!loading && !error && turns.length === 0 && (
             <div className="welcome">
               <h2>What would you like to know?</h2>
               <p>While the answer comes in, reload this page or open it in a second tab.</p>
             </div>
           )}
+          {turns.length >= count && count < MAX_SHOWN_TURNS && (
+            <button className="quiet" onClick={() => setCount(count + PAGE)}>
+              Look for earlier questions
+            </button>
+          )}
           {turns.map((turn) => (
-            <Turn key={turn.topic} {...turn} onAnswer={onAnswer} />
+            <Turn
+              key={turn.id}
+              {...turn}
+              isUnsent={pending.some(({ call, args }) => call === "ask" && args.id === turn.id)}
+              onRetry={turn === turns.at(-1) ? () => send(turn.prompt, turn.id) : undefined}
+            />
           ))}
-          {error && <p role="alert">{error.message}</p>}
+          {pending.map(
+            ({ id, call, args, error, retry, dismiss }) =>
+              call === "ask" &&
+              error && (
+                <article key={id}>
+                  <h2 className="question">{args.prompt}</h2>
+                  <p role="alert">
+                    Not sent. {error.code === "over_limit" && error.message}
+                    <button className="quiet" onClick={retry}>
+                      Retry
+                    </button>
+                    <button className="quiet" onClick={dismiss}>
+                      Dismiss
+                    </button>
+                  </p>
+                </article>
+              ),
+          )}
+          {error && (
+            <p role="alert">
+              The conversation did not load.{" "}
+              <button className="quiet" onClick={reload}>
+                Try again
+              </button>
+            </p>
+          )}
         </div>
       </main>
-      <Composer onAsk={ask} onStop={running && (() => client.call("stop", { id: running.id }))} />
+      <Composer
+        onAsk={send}
+        // Behind its question, which may still be waiting to be sent.
+        onStop={
+          running ? () => client.call("stop", running, { queue: userTopic(user) }) : undefined
+        }
+      />
     </>
   );
 }

@@ -1,27 +1,35 @@
-import { useState, type KeyboardEvent, type ReactNode, type SyntheticEvent } from "react";
-import { MAX_TEXT_LENGTH } from "../../protocol/app/limits.js";
+import {
+  useState,
+  type KeyboardEvent,
+  type MouseEvent,
+  type ReactNode,
+  type SyntheticEvent,
+} from "react";
+import { MAX_PROMPT_LENGTH } from "../../protocol/app/turn.js";
 
 interface ComposerProps {
-  onAsk: (question: string) => Promise<unknown>;
+  onAsk: (question: string) => void;
   /** Given while an answer is running. */
   onStop?: () => Promise<unknown>;
 }
 
 export function Composer({ onAsk, onStop }: ComposerProps): ReactNode {
   const [draft, setDraft] = useState("");
-  const [isSending, setSending] = useState(false);
-  const [error, setError] = useState<Error>();
-  const canSend = draft.trim() !== "" && !isSending && !onStop;
+  const [problem, setProblem] = useState("");
+  const isTooLong = draft.length > MAX_PROMPT_LENGTH;
+  const canSend = draft.trim() !== "" && !isTooLong && !onStop;
 
   function send(event: SyntheticEvent): void {
     event.preventDefault();
     if (!canSend) return;
-    setError(undefined);
-    setSending(true);
-    // The draft stays until the server has it, so a refusal loses nothing.
-    onAsk(draft)
-      .then(() => setDraft(""), setError)
-      .finally(() => setSending(false));
+    setProblem("");
+    setDraft("");
+    onAsk(draft);
+  }
+
+  function stop({ detail }: MouseEvent): void {
+    // Stop takes the place of Send, so the second half of a double click would land on it.
+    if (detail < 2) onStop?.().catch(() => setProblem("It could not be stopped. Try again."));
   }
 
   function sendOnEnter(event: KeyboardEvent): void {
@@ -31,21 +39,20 @@ export function Composer({ onAsk, onStop }: ComposerProps): ReactNode {
 
   return (
     <footer>
-      {error && <p role="alert">{error.message}</p>}
+      {problem && <p role="alert">{problem}</p>}
+      {isTooLong && <p role="alert">A question may have {MAX_PROMPT_LENGTH} characters.</p>}
       <form onSubmit={send}>
         <textarea
           aria-label="Question"
           placeholder="Ask anything"
           rows={1}
-          maxLength={MAX_TEXT_LENGTH}
           autoFocus
-          readOnly={isSending}
           value={draft}
           onChange={(event) => setDraft(event.target.value)}
           onKeyDown={sendOnEnter}
         />
         {onStop ? (
-          <button type="button" className="stop" onClick={() => onStop().catch(setError)}>
+          <button type="button" className="stop" onClick={stop}>
             Stop
           </button>
         ) : (

@@ -18,7 +18,11 @@ export function Header(): ReactNode {
     <header>
       <h1>Assistant</h1>
       {model && <p className="model">{model}</p>}
-      <p role="status">{status !== "connected" && status}</p>
+      <p role="status">
+        {status === "closed"
+          ? "Signed out. Reload the page."
+          : status !== "connected" && "Connecting…"}
+      </p>
       {outdated && <button onClick={() => location.reload()}>Reload for the new version</button>}
     </header>
   );

@@ -1,27 +1,48 @@
-import { useEffect, type ReactNode } from "react";
-import type { StreamState, StreamTopic } from "socketio-cluster-kit/client";
-import type { AppContract } from "../../protocol/app/contract.js";
-import { useStream } from "./kit.js";
+import { getToolName, isToolUIPart } from "ai";
+import type { ReactNode } from "react";
+import { ENDINGS, type Parts, type Turn as Stored } from "../../protocol/app/turn.js";
 
-interface TurnProps {
-  question: string;
-  topic: StreamTopic<AppContract>;
-  onAnswer: (topic: string, answer: StreamState) => void;
+type Props = Stored & { isUnsent: boolean; onRetry?: () => void };
+
+export function Turn({ prompt, parts, ending, isUnsent, onRetry }: Props): ReactNode {
+  return (
+    <article data-state={ending ?? "running"} aria-busy={!ending}>
+      <h2 className="question">{prompt}</h2>
+      {parts.map((part, index) => (
+        <Part key={index} part={part} isOver={ending !== null} />
+      ))}
+      {!ending && <p className="note busy">{isUnsent ? "Sending…" : "Answering…"}</p>}
+      {ending && ending !== "done" && (
+        <p className="note" role={ending === "stopped" ? undefined : "alert"}>
+          {ENDINGS[ending]}
+          {onRetry && (
+            <button className="quiet" onClick={onRetry}>
+              Retry
+            </button>
+          )}
+        </p>
+      )}
+    </article>
+  );
 }
 
-export function Turn({ question, topic, onAnswer }: TurnProps): ReactNode {
-  const answer = useStream(topic);
-  const { text, state, error } = answer;
-  useEffect(() => onAnswer(topic, answer), [onAnswer, topic, answer]);
-
+/** As text, never as HTML: a model can be talked into writing anything. */
+function Part({ part, isOver }: { part: Parts[number]; isOver: boolean }): ReactNode {
+  if (part.type === "text") return <p className="answer">{part.text}</p>;
+  if (part.type === "reasoning") {
+    return (
+      <details className="note">
+        <summary>Reasoning</summary>
+        {part.text}
+      </details>
+    );
+  }
+  if (!isToolUIPart(part)) return null;
+  const open = isOver || part.state === "output-error" ? "It gave no result." : "…";
   return (
-    <article data-state={state} aria-busy={state === "waiting" || state === "running"}>
-      <h2 className="question">{question}</h2>
-      {/* As text, never as HTML: a model can be talked into writing anything. */}
-      <p className="answer">{text}</p>
-      {state === "cancelled" && <p className="note">Stopped.</p>}
-      {state === "expired" && <p className="note">This answer is no longer kept.</p>}
-      {state === "failed" && <p role="alert">{error?.message}</p>}
-    </article>
+    <p className="tool">
+      <b>{getToolName(part)}</b> {JSON.stringify(part.input)} →{" "}
+      {part.state === "output-available" ? String(part.output) : open}
+    </p>
   );
 }

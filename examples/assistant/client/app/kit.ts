@@ -4,4 +4,4 @@ import type { AppContract } from "../../protocol/app/contract.js";
 
 export const session = createSession();
 export const client = createClient<AppContract>({ token: session.token });
-export const { ClientProvider, useConnection, useStream, useTopic } = createHooks<AppContract>();
+export const { ClientProvider, useConnection, useLive } = createHooks<AppContract>();

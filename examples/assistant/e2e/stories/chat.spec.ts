@@ -1,34 +1,32 @@
 import { expect } from "socketio-cluster-kit/testing";
-import { MAX_TEXT_LENGTH } from "../../protocol/app/limits.js";
+import { ENDINGS, type Ending } from "../../protocol/app/turn.js";
 import { KEY, test } from "./fixtures.js";
+import type { Completion } from "./model-server.js";
 import { ask, expectAnswer, lastTurn, openSecondTab } from "./steps.js";
 
-test("an answer goes on after a reload", async ({ visit, model }) => {
+test("reasoning, a tool call and text all survive a reload, and show in a second tab", async ({
+  visit,
+  model,
+}) => {
   const page = await visit();
   const question = await ask(page);
-  const completion = await model.requestFor(question);
+  (await model.requestFor(question)).callClock("I need the time.");
+  const completion = await model.requestFor(question, 2);
   completion.write("One, ");
   await expectAnswer(page, "running", "One,");
 
   await page.reload();
-  await expect(page.getByRole("heading", { name: question })).toBeVisible();
-  await expectAnswer(page, "running", "One,");
-  completion.finish("two.");
+  const tabs = [page, await openSecondTab(page)];
+  completion.write("two, ");
+  for (const tab of tabs) await expectAnswer(tab, "running", "One, two,");
+  completion.finish("three.");
 
-  await expectAnswer(page, "done", "One, two.");
-});
-
-test("a second tab shows the answer from its first word", async ({ visit, model }) => {
-  const page = await visit();
-  const completion = await model.requestFor(await ask(page));
-  completion.write("One, ");
-  await expectAnswer(page, "running", "One,");
-
-  const tab = await openSecondTab(page);
-  await expectAnswer(tab, "running", "One,");
-  completion.finish("two.");
-
-  for (const each of [page, tab]) await expectAnswer(each, "done", "One, two.");
+  for (const tab of tabs) {
+    await expectAnswer(tab, "done", "One, two, three.");
+    await expect(lastTurn(tab)).toContainText(/I need the time.*clock.*UTC.*→ \w+day/);
+  }
+  (await model.requestFor(await ask(page))).write("Next");
+  for (const tab of tabs) await expectAnswer(tab, "running", "Next");
 });
 
 test("Stop in another tab ends the answer and the model's request", async ({ visit, model }) => {
@@ -40,30 +38,37 @@ test("Stop in another tab ends the answer and the model's request", async ({ vis
 
   await tab.getByRole("button", { name: "Stop" }).click();
 
-  for (const each of [page, tab]) await expectAnswer(each, "cancelled", "One,");
+  for (const each of [page, tab]) await expectAnswer(each, "stopped", "One,");
   await expect.poll(() => completion.wasAborted).toBe(true);
   await expect(page.getByRole("button", { name: "Send" })).toBeVisible();
 });
 
-test("a follow-up carries the earlier turns, cut to size", async ({ visit, model }) => {
-  const page = await visit();
-  const first = await ask(page);
-  const start = "a".repeat(MAX_TEXT_LENGTH - 1);
-  (await model.requestFor(first)).finish(`${start}🙂 and more`);
-  await page.reload();
-  await expectAnswer(page, "done", `${start}🙂 and more`);
+test(
+  "a conversation lasts, and the server builds the context",
+  { tag: "@cluster" },
+  async ({ cluster, visit, model }) => {
+    const page = await visit({ site: cluster });
+    const first = await ask(page);
+    (await model.requestFor(first)).finish("Yes.");
+    await expectAnswer(page, "done", "Yes.");
+    await cluster.sql(`insert into turns (user_id, id, place, prompt, ending) overriding system value
+    select user_id, gen_random_uuid(), -n, 'Old ' || n, 'empty' from turns, generate_series(1, 22) as n`);
+    await page.reload();
+    await expectAnswer(page, "done", "Yes.");
+    await page.getByRole("button", { name: "earlier questions" }).click();
+    await expect(page.getByRole("article")).toHaveCount(23);
 
-  const second = await ask(page);
+    const second = await ask(page);
 
-  const { body, authorization } = await model.requestFor(second);
-  expect(authorization).toBe(`Bearer ${KEY}`);
-  expect(body.model).toBe("test-model");
-  expect(body.messages.filter(({ role }) => role !== "system")).toEqual([
-    { role: "user", content: first },
-    { role: "assistant", content: start },
-    { role: "user", content: second },
-  ]);
-});
+    const { body, authorization } = await model.requestFor(second);
+    expect([authorization, body.model]).toEqual([`Bearer ${KEY}`, "test-model"]);
+    expect(body.messages.slice(-3)).toEqual([
+      { role: "user", content: first },
+      { role: "assistant", content: "Yes." },
+      { role: "user", content: second },
+    ]);
+  },
+);
 
 test("the model's HTML stays text", async ({ visit, model }) => {
   const html = "<b>Bold</b> <img src=x onerror=alert(1)>";
@@ -75,16 +80,33 @@ test("the model's HTML stays text", async ({ visit, model }) => {
   await expect(lastTurn(page).locator("b, img")).toHaveCount(0);
 });
 
-test("a model that fails or hangs up leaves the text so far", async ({ visit, model }) => {
-  const page = await visit();
-  for (const ending of ["fail", "hangUp"] as const) {
-    const completion = await model.requestFor(await ask(page));
-    completion.write("One, ");
-    await expectAnswer(page, "running", "One,");
-
-    completion[ending]("Overloaded");
-
-    await expectAnswer(page, "failed", "One,");
-    await expect(lastTurn(page).getByRole("alert")).toContainText("This answer failed");
+test("an answer that is not whole says so, keeps its text, and can be tried again", async ({
+  startCluster,
+  visit,
+  model,
+}) => {
+  const page = await visit({
+    site: await startCluster({ nodes: 1, env: { MODEL_SILENCE_SECONDS: "5" } }),
+  });
+  const endings: [state: Ending, text: string, end: (completion: Completion) => void][] = [
+    ["failed", "One,", (it) => it.fail("Overloaded")],
+    ["failed", "One,", (it) => it.hangUp()],
+    ["cut", "One,", (it) => it.finish("", "length")],
+    ["filtered", "One,", (it) => it.finish("", "content_filter")],
+    ["silent", "One,", () => {}],
+    ["empty", "", (it) => it.finish("")],
+  ];
+  const question = await ask(page);
+  for (const [index, [state, text, end]] of endings.entries()) {
+    const completion = await model.requestFor(question, index + 1);
+    completion.write(text);
+    await expectAnswer(page, "running", text);
+    end(completion);
+    await expectAnswer(page, state, text);
+    await expect(page.getByRole("alert")).toContainText(ENDINGS[state]);
+    await page.getByRole("button", { name: "Retry" }).dblclick();
   }
+  (await model.requestFor(question, endings.length + 1)).finish("At last.");
+  await expectAnswer(page, "done", "At last.");
+  await expect(page.getByRole("article")).toHaveCount(1);
 });

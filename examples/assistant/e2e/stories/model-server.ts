@@ -26,9 +26,20 @@ export class Completion {
     this.#send({ choices: [{ index: 0, delta: { content } }] });
   }
 
-  finish(content: string): void {
+  callClock(thought: string): void {
+    const call = {
+      index: 0,
+      id: "1",
+      function: { name: "clock", arguments: '{"timeZone":"UTC"}' },
+    };
+    this.#send({ choices: [{ index: 0, delta: { reasoning_content: thought } }] });
+    this.#send({ choices: [{ index: 0, delta: { tool_calls: [call] } }] });
+    this.finish("", "tool_calls");
+  }
+
+  finish(content: string, reason = "stop"): void {
     this.write(content);
-    this.#send({ choices: [{ index: 0, delta: {}, finish_reason: "stop" }] });
+    this.#send({ choices: [{ index: 0, delta: {}, finish_reason: reason }] });
     this.response.end("data: [DONE]\n\n");
   }
 
@@ -69,12 +80,14 @@ export class ModelServer {
     await once(this.#server.listen(0, "127.0.0.1"), "listening");
   }
 
-  /** Waits for the request that ends with `question`, and fails if there are two. */
-  async requestFor(question: string): Promise<Completion> {
+  /** Waits for the `count`th request about `question`, and fails if there are more. */
+  async requestFor(question: string, count = 1): Promise<Completion> {
     const matches = (): Completion[] =>
-      this.#completions.filter(({ body }) => body.messages.at(-1)?.content === question);
-    await expect.poll(() => matches().length).toBe(1);
-    return matches()[0]!;
+      this.#completions.filter(
+        ({ body }) => body.messages.findLast(({ role }) => role === "user")?.content === question,
+      );
+    await expect.poll(() => matches().length).toBe(count);
+    return matches().at(-1)!;
   }
 
   close(): void {

@@ -1,6 +1,6 @@
 import { expect } from "socketio-cluster-kit/testing";
 import { test } from "./fixtures.js";
-import { ask, expectAnswer, lastTurn } from "./steps.js";
+import { ask, expectAnswer } from "./steps.js";
 
 // The node that takes the call writes the answer.
 test.describe("the node that is writing an answer", { tag: "@cluster" }, () => {
@@ -25,10 +25,11 @@ test.describe("the node that is writing an answer", { tag: "@cluster" }, () => {
     (await model.requestFor(await ask(page))).write("One, ");
     await expectAnswer(page, "running", "One,");
 
+    await expect
+      .poll(() => cluster.sql("select from turns where parts::text like '%One%'"))
+      .toHaveLength(1);
     await cluster.kill("node-1");
 
-    // The other node has to wait for the dead one's lease to run out.
-    await expect(lastTurn(page).getByRole("alert")).toContainText("stopped", { timeout: 30_000 });
     await expectAnswer(page, "failed", "One,");
   });
 });

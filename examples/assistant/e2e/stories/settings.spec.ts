@@ -31,6 +31,7 @@ test("a bad setting is named, and its value is not shown", () => {
     ["MODEL_URL", `https://me:${KEY}@api.example.com/v1`],
     ["MODEL_URL", `${url}/chat/completions`],
     ["MODEL_NAME", " "],
+    ["MODEL_SILENCE_SECONDS", "soon"],
     ["MODEL_KEY", `Bearer ${KEY}`],
   ];
   for (const [name, value] of mistakes) {

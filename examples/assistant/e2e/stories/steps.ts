@@ -13,8 +13,8 @@ export async function ask(page: Page, question = unique()): Promise<string> {
 }
 
 export async function expectAnswer(page: Page, state: string, text: string): Promise<void> {
-  await expect(lastTurn(page)).toHaveAttribute("data-state", state);
-  await expect(lastTurn(page).locator(".answer")).toHaveText(text);
+  await expect(lastTurn(page)).toHaveAttribute("data-state", state, { timeout: 30_000 });
+  await expect(lastTurn(page).locator(".answer")).toHaveText(text ? [text] : []);
 }
 
 export async function openSecondTab(page: Page): Promise<Page> {

@@ -1,44 +1,62 @@
-import { createHash } from "node:crypto";
 import { fileURLToPath } from "node:url";
-import { createKit, userTopic, type Config, type Kit } from "socketio-cluster-kit/server";
+import { createKit, type Config, type Kit } from "socketio-cluster-kit/server";
 import { contract, type AppContract } from "../../protocol/app/contract.js";
-import { answerTopic } from "../../protocol/app/names.js";
+import { writeAnswer, type Model } from "./answer.js";
+import { createTables, outbox } from "./database.js";
 import { askModel } from "./model.js";
 import { playScript } from "./script.js";
 import type { ModelSettings } from "./settings.js";
+import { addTurn, failAbandoned, readTurns, saveAnswer } from "./turns.js";
 
 /** Where the build puts the page, seen from dist/server/app. */
 const PAGE = fileURLToPath(new URL("../../public", import.meta.url));
+/** What the model is told of the conversation. */
+const CONTEXT_TURNS = 20;
 
-export function createApp(config: Config, model: ModelSettings | undefined): Kit<AppContract> {
+export async function createApp(
+  config: Config,
+  settings?: ModelSettings,
+): Promise<Kit<AppContract>> {
+  await createTables();
+  const model: Model = {
+    answer: (turns, signal) => (settings ? askModel(settings, turns, signal) : playScript(signal)),
+    silenceMs: (settings?.silenceSeconds ?? 25) * 1000,
+  };
   const kit: Kit<AppContract> = createKit({
     contract,
     config,
+    outbox,
     topics: {
-      "user:{id}": {},
+      "user:{id}": { load: ({ id }, { tx, query }) => readTurns(tx, id, query) },
       "answer:{user}:{id}": { subscribe: (user, params) => user.id === params.user },
     },
     calls: {
       ask: {
         allow: () => true,
-        async run(prompt, { user, id: callId }) {
-          // A repeated call has the same id, so the kit drops its message and refuses its stream.
-          const id = createHash("sha256").update(callId).digest("hex");
-          await kit.publish(userTopic(user.id), "asked", { question: prompt.question, id }, { id });
+        async run(question, call) {
+          const user = call.user.id;
+          await outbox.once(call, (tx) => addTurn(tx, user, question));
+          const turns = await outbox.transaction((tx) => readTurns(tx, user, CONTEXT_TURNS));
+          const last = turns.at(-1);
           // Not awaited: the answer goes on whether or not the caller stays.
-          void kit.stream(answerTopic(user.id, id), ({ signal }) =>
-            model ? askModel(model, prompt, signal) : playScript(signal),
-          );
+          if (last?.id === question.id && !last.ending)
+            kit.waitUntil(writeAnswer(kit, model, user, turns));
           return null;
         },
       },
       stop: {
         allow: () => true,
-        run: ({ id }, { user }) => kit.cancelStream(answerTopic(user.id, id)).then(() => null),
+        async run(id, { user }) {
+          const wasWriting = await kit.cancelStream(`answer:${user.id}:${id}`);
+          if (!wasWriting) await saveAnswer(user.id, id, null, "stopped");
+          return null;
+        },
       },
-      model: { allow: () => true, run: () => ({ name: model?.name ?? null }) },
+      model: { allow: () => true, run: () => ({ name: settings?.name ?? null }) },
     },
   });
+  const sweep = setInterval(() => kit.waitUntil(failAbandoned()), 3000);
+  void kit.closed.then(() => clearInterval(sweep));
   kit.servePage(PAGE);
   return kit;
 }

@@ -1,40 +1,54 @@
 import { createOpenAICompatible } from "@ai-sdk/openai-compatible";
-import { APICallError, streamText, type ModelMessage } from "ai";
-import type { Prompt } from "../../protocol/app/contract.js";
+import {
+  APICallError,
+  convertToModelMessages,
+  stepCountIs,
+  streamText,
+  type UIMessage,
+  type UIMessageChunk,
+} from "ai";
+import type { Turn } from "../../protocol/app/turn.js";
 import type { ModelSettings } from "./settings.js";
+import { tools } from "./tools.js";
 
-/** Gives the model's answer in pieces. Aborting `signal` ends the request. */
+/** Answers the last of `turns`. Aborting `signal` ends the request. */
 export async function* askModel(
   { url, name, key }: ModelSettings,
-  prompt: Prompt,
+  turns: Turn[],
   signal: AbortSignal,
-): AsyncIterable<string> {
+): AsyncIterable<UIMessageChunk> {
   const provider = createOpenAICompatible({ name: "model", baseURL: url, apiKey: key });
+  let failure: unknown;
   try {
-    const { fullStream } = streamText({
+    const result = streamText({
       model: provider(name),
       system: "Answer in plain text, without Markdown.",
-      messages: toMessages(prompt),
+      messages: await convertToModelMessages(toMessages(turns), {
+        ignoreIncompleteToolCalls: true,
+      }),
+      tools,
+      stopWhen: stepCountIs(5),
       abortSignal: signal,
       // By default it prints the whole error, with the prompt and whatever the provider sent.
-      onError: () => {},
+      onError: ({ error }) => void (failure = error),
     });
-    // Not `textStream`: that leaves errors out, so half an answer would pass for a whole one.
-    for await (const part of fullStream) {
-      if (part.type === "text-delta") yield part.text;
-      if (part.type === "error") throw part.error;
+    for await (const chunk of result.toUIMessageStream({ onError: () => "It failed." })) {
+      if (chunk.type === "error") throw failure;
+      yield chunk;
     }
   } catch (error) {
     throw withoutKey(error, key);
   }
 }
 
-function toMessages({ earlier, question }: Prompt): ModelMessage[] {
-  const context = earlier.flatMap((turn): ModelMessage[] => [
-    { role: "user", content: turn.question },
-    { role: "assistant", content: turn.answer },
+function toMessages(turns: Turn[]): Omit<UIMessage, "id">[] {
+  return turns.flatMap(({ prompt, parts }) => [
+    { role: "user" as const, parts: [{ type: "text" as const, text: prompt }] },
+    // Providers refuse an empty message.
+    ...(parts.some((part) => part.type === "text" && part.text)
+      ? [{ role: "assistant" as const, parts }]
+      : []),
   ]);
-  return [...context, { role: "user", content: question }];
 }
 
 /** The kit logs what a stream throws, with its causes, and a provider may quote the key. */

@@ -5,6 +5,8 @@ export interface ModelSettings {
   name: string;
   /** A server of your own may need none. */
   key?: string;
+  /** An answer fails if the model sends nothing for this long. */
+  silenceSeconds: number;
 }
 
 /** Undefined without MODEL_URL. No error quotes a value: it could be a key in the wrong place. */
@@ -12,6 +14,7 @@ export function loadModelSettings(env: NodeJS.ProcessEnv): ModelSettings | undef
   const url = env.MODEL_URL?.trim();
   const name = env.MODEL_NAME?.trim() ?? "";
   const key = env.MODEL_KEY?.trim() || undefined;
+  const silenceSeconds = Number(env.MODEL_SILENCE_SECONDS?.trim() || 25);
   if (!url) return undefined;
 
   const problems: string[] = [];
@@ -26,6 +29,8 @@ export function loadModelSettings(env: NodeJS.ProcessEnv): ModelSettings | undef
   if (key && /[^!-~]/.test(key)) {
     problems.push("MODEL_KEY contains a space or a character outside ASCII. Give the key alone.");
   }
+  if (!(silenceSeconds >= 1 && silenceSeconds < 600))
+    problems.push("MODEL_SILENCE_SECONDS must be from 1 to 599.");
   if (problems.length > 0) throw new ConfigError(problems);
-  return { url, name, key };
+  return { url, name, key, silenceSeconds };
 }

@@ -1,1 +1,0 @@
-export const answerTopic = (user: string, id: string) => `answer:${user}:${id}` as const;
