@@ -4,8 +4,15 @@ import type { Http } from "./http.js";
 import { pause } from "./retry.js";
 
 const POLL_MS = 500;
+/** Over HTTP/1.1 a browser has six connections to a host, and each open stream takes one. */
+const MAX_STREAMS = 2;
+/** More pollers than this slow each other down, so that together they stay within the rate limit. */
+const MAX_POLLERS = 4;
 /** A status holds a progress and a result, each of 4 MiB at most. */
 const MAX_EVENT_LENGTH = 9 * 1024 * 1024;
+
+/** Of all this page's clients. */
+const open = { streams: 0, pollers: 0 };
 
 /** A command's statuses from now on. It reads with `fetch`, because `EventSource` cannot send a token. */
 export async function followStatuses(
@@ -16,17 +23,28 @@ export async function followStatuses(
 ): Promise<CommandStatus | undefined> {
   const path = `/api/commands/${encodeURIComponent(id)}`;
   // React Native's fetch gives nothing until the whole response is in.
-  if (typeof TextDecoderStream === "undefined" || !("body" in Response.prototype)) {
-    for (; !signal.aborted; await pause(POLL_MS, signal)) {
+  const canStream = typeof TextDecoderStream !== "undefined" && "body" in Response.prototype;
+  const isCrowded = (): boolean => typeof document !== "undefined" && open.streams >= MAX_STREAMS;
+  open.pollers++;
+  try {
+    while (!canStream || isCrowded()) {
       const status = await http.json<CommandStatus>(path);
       if (isLast(status)) return status;
+      await pause(POLL_MS * Math.max(1, open.pollers / MAX_POLLERS), signal);
+      if (signal.aborted) return;
     }
-    return;
+  } finally {
+    open.pollers--;
   }
-  const { body } = await http.open(path, { headers: { Accept: "text/event-stream" }, signal });
-  for await (const data of readEvents(body!)) {
-    const status = toStatus(data);
-    if (status && isLast(status)) return status;
+  open.streams++;
+  try {
+    const { body } = await http.open(path, { headers: { Accept: "text/event-stream" }, signal });
+    for await (const data of readEvents(body!)) {
+      const status = toStatus(data);
+      if (status && isLast(status)) return status;
+    }
+  } finally {
+    open.streams--;
   }
 }
 
