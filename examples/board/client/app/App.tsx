@@ -10,14 +10,18 @@ import { SignIn } from "./SignIn.js";
 export function App(): ReactNode {
   const state = useSession(session);
   // A client belongs to one user, so the next user gets a new one.
-  return state.status === "signed-in" ? <SignedIn key={state.user} me={state.user} /> : <SignIn />;
+  return state.status === "signed-in" ? (
+    <SignedIn key={state.user} me={state.user} name={state.name} />
+  ) : (
+    <SignIn />
+  );
 }
 
-function SignedIn({ me }: { me: string }): ReactNode {
+function SignedIn({ me, name }: { me: string; name?: string }): ReactNode {
   const [client] = useState(() => createClient<AppContract>({ token: session.token }));
   return (
     <ClientProvider client={client}>
-      <Header me={me} />
+      <Header me={me} name={name} />
       <Board />
     </ClientProvider>
   );

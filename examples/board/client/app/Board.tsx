@@ -7,7 +7,8 @@ import { useBoard } from "./useBoard.js";
 import { useDrag } from "./useDrag.js";
 
 export function Board(): ReactNode {
-  const { board, loading, error, reload, pending, add, move, assign, remove } = useBoard();
+  const { board, loading, error, reload, pending, deleted, ...actions } = useBoard();
+  const { add, move, assign, remove, undo, keepDeleted } = actions;
   const drag = useDrag(board, move);
   const { held, dragged } = drag;
   const people = board.people.toSorted((a, b) => a.name.localeCompare(b.name));
@@ -71,7 +72,8 @@ export function Board(): ReactNode {
                   Move here
                 </button>
               ) : (
-                tasks.length === 0 && <p className="empty">{loading ? "Loading…" : "No tasks"}</p>
+                tasks.length === 0 &&
+                !error && <p className="empty">{loading ? "Loading…" : "No tasks"}</p>
               )}
             </section>
           );
@@ -88,7 +90,13 @@ export function Board(): ReactNode {
       <div role="alert" className="toasts">
         {error && (
           <p>
-            The board did not load. {error.message} <button onClick={reload}>Try again</button>
+            The board did not load. <button onClick={reload}>Try again</button>
+          </p>
+        )}
+        {deleted && (
+          <p>
+            Deleted “{deleted.title}”. <button onClick={undo}>Undo</button>
+            <button onClick={keepDeleted}>OK</button>
           </p>
         )}
         <Failures pending={pending} tasks={board.tasks} />

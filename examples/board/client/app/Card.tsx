@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { Person, Task } from "../../protocol/app/board.js";
+import { Assignee } from "./Assignee.js";
 import { Avatar } from "./Avatar.js";
 import type { Drag } from "./useDrag.js";
 
@@ -35,23 +36,13 @@ export function Card({ task, isUnsaved, people, drag, onAssign, onRemove }: Prop
       </button>
       <div className="assignee">
         {assignee ? <Avatar name={assignee.name} /> : <span className="avatar nobody" />}
-        <select
-          aria-label={`Assignee of ${task.title}`}
-          value={task.assignee ?? ""}
-          onChange={(event) => onAssign(task.id, event.target.value || null)}
-        >
-          <option value="">Unassigned</option>
-          {people.map(({ id, name }) => (
-            <option key={id} value={id}>
-              {name}
-            </option>
-          ))}
-        </select>
+        <Assignee task={task} people={people} onAssign={onAssign} />
       </div>
       <button
         className="icon"
         aria-label={`Delete ${task.title}`}
-        onClick={() => onRemove(task.id)}
+        // The second half of a double click would land on the card that moves up.
+        onClick={({ detail }) => detail < 2 && onRemove(task.id)}
       >
         <svg viewBox="0 0 16 16" strokeWidth={1.3}>
           <path d="M2.5 4h11M6 4V2h4v2M4 4l.6 10h6.8L12 4" />

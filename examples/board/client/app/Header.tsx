@@ -5,7 +5,7 @@ import icon from "./icon.svg";
 import { session, useConnection, usePresence } from "./kit.js";
 import { Notices } from "./Notices.js";
 
-export function Header({ me }: { me: string }): ReactNode {
+export function Header({ me, name }: { me: string; name?: string }): ReactNode {
   const { status, outdated } = useConnection();
   const isLive = status === "connected";
   const { members, profiles } = usePresence(BOARD);
@@ -27,7 +27,16 @@ export function Header({ me }: { me: string }): ReactNode {
         ))}
       </div>
       <Notices me={me} />
-      <button onClick={() => session.signOut().catch(alert)}>Sign out</button>
+      <span className="muted">{name}</span>
+      <button
+        onClick={() =>
+          session
+            .signOut()
+            .catch(() => alert("You are still signed in, as the server did not answer."))
+        }
+      >
+        Sign out
+      </button>
     </header>
   );
 }

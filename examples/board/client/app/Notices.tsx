@@ -6,6 +6,7 @@ import { reduceNotices } from "./reduce.js";
 export function Notices({ me }: { me: string }): ReactNode {
   const {
     state: notices = [],
+    loading,
     error,
     pending,
     change,
@@ -19,12 +20,19 @@ export function Notices({ me }: { me: string }): ReactNode {
 
   return (
     <>
-      <button popoverTarget="notices" aria-label={`Notices, ${notices.length} unread`}>
+      <button
+        popoverTarget="notices"
+        aria-label={error ? "Notices" : `Notices, ${notices.length} unread`}
+      >
         Notices {notices.length > 0 && <span className="badge">{notices.length}</span>}
       </button>
       <section id="notices" popover="auto" aria-label="Notices">
-        <p role="alert">{(error ?? failed?.error)?.message}</p>
-        {notices.length === 0 && <p className="muted">Nothing unread.</p>}
+        <p role="alert">
+          {error ? "Your notices did not load." : failed && "That was not marked as read."}
+        </p>
+        {notices.length === 0 && !error && (
+          <p className="muted">{loading ? "Loading…" : "Nothing unread."}</p>
+        )}
         <ul>
           {notices.map(({ id, text }) => (
             <li key={id}>

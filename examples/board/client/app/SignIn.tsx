@@ -1,4 +1,5 @@
 import { useState, useTransition, type ReactNode, type SubmitEvent } from "react";
+import type { KitError } from "socketio-cluster-kit/client";
 import icon from "./icon.svg";
 import { session } from "./kit.js";
 
@@ -17,7 +18,8 @@ export function SignIn(): ReactNode {
         if (isNew) await signUp(username, password);
         await session.signIn(username, password);
       } catch (error) {
-        setProblem((error as Error).message);
+        const isAway = error instanceof TypeError || (error as KitError).code === "unavailable";
+        setProblem(isAway ? "The server did not answer. Try again." : (error as Error).message);
       }
     });
   }

@@ -25,6 +25,12 @@ export function reduceBoard(board: BoardState, { event, data }: BoardEvent): Boa
       return withTasks(board.tasks.map((one) => (one === task ? { ...one, ...data } : one)));
     case "removed":
       return withTasks(others);
+    case "restored": {
+      if (task) return board;
+      const { before, ...back } = data;
+      const place = others.findIndex(({ id }) => id === before);
+      return withTasks(others.toSpliced(place < 0 ? others.length : place, 0, back));
+    }
     case "joined":
       return { ...board, people: [...board.people, data] };
   }

@@ -13,7 +13,9 @@ const STEPS: Record<string, [across: number, down: number]> = {
 /** Moves a task by dragging it, or by pressing its grip and then the arrow keys or "Move here". */
 export function useDrag(board: BoardState, move: (move: Move) => void) {
   /** The task that was picked up by its grip, and where it would land. */
-  const [held, setHeld] = useState<Move>();
+  const [picked, setHeld] = useState<Move>();
+  // Someone may delete it meanwhile.
+  const held = board.tasks.some(({ id }) => id === picked?.id) ? picked : undefined;
   /** The same, for the one that is being dragged. */
   const [dragged, setDragged] = useState<Move>();
   const [announcement, announce] = useState("");

@@ -63,6 +63,45 @@ test("a notice waits for someone who is signed out", async ({ visit }) => {
   await expect(heron.getByText("Nothing unread")).toBeVisible();
 });
 
+test("a double click deletes one task, which ends another's move, and can be undone", async ({
+  visit,
+}) => {
+  const [otter, heron] = await Promise.all([
+    signUp(await visit(), unique("Mary Ann")),
+    signUp(await visit(), unique("प्रिया")),
+  ]);
+  await expect(otter.getByRole("banner")).toContainText("Mary Ann");
+  const prefix = unique("Twin");
+  const titles = [`${prefix} 1`, `${prefix} 2`];
+  for (const title of titles) await addTask(otter, title.replace(" ", "\t"));
+  await heron.getByRole("button", { name: `Move ${titles[0]}` }).click();
+
+  await otter.getByRole("button", { name: `Delete ${titles[0]}` }).dblclick();
+  await expect(heron.getByText("Move here")).toHaveCount(0);
+  await otter.getByRole("button", { name: "Undo" }).click();
+  await expect(card(heron, prefix)).toHaveText(titles);
+});
+
+test(
+  "only the last assignee has a notice, which goes with its task",
+  { tag: "@cluster" },
+  async ({ cluster, visit }) => {
+    for (const username of ["ann", "bea", "cy"])
+      await cluster.request("/api/sign-up", { body: { username, password: PASSWORD } });
+    const page = await visit({ site: cluster, as: { username: "cy", password: PASSWORD } });
+    const notified = () =>
+      cluster.sql("select name from unread_notices join accounts on accounts.id = recipient");
+    const select = page.getByLabel(`Assignee of ${await addTask(page, "Mine")}`);
+
+    for (const key of ["ArrowDown", "ArrowDown", "Tab"]) await select.press(key);
+    await expect.poll(notified).toEqual([{ name: "bea" }]);
+    await select.selectOption({ label: "ann" });
+    await expect.poll(notified).toEqual([{ name: "ann" }]);
+    await page.getByRole("button", { name: "Delete Mine" }).click();
+    await expect.poll(notified).toEqual([]);
+  },
+);
+
 test("a move shows at once, rolls back alone when it is refused, and can be retried", async ({
   visit,
 }) => {

@@ -4,13 +4,13 @@ import { COLUMNS } from "./board.js";
 
 const id = z.uuid();
 const column = z.enum(COLUMNS);
-// PostgreSQL's text cannot hold a NUL, and a title needs no other control character.
+// PostgreSQL's text cannot hold a NUL, and a pasted tab or line break is as good as a space.
 const title = z
   .string()
+  .overwrite((text) => text.replace(/\p{Cc}/gu, " "))
   .trim()
   .min(1)
-  .max(200)
-  .regex(/^\P{Cc}*$/u);
+  .max(200);
 
 const added = z.object({ id, title });
 /** `before` is the task that it lands above, or null for the end of the column. */
@@ -18,6 +18,7 @@ const moved = z.object({ id, column, before: id.nullable() });
 const assigned = z.object({ id, assignee: id.nullable() });
 const removed = z.object({ id });
 const task = z.object({ id, title, column, assignee: id.nullable() });
+const restored = task.extend({ before: id.nullable() });
 const person = z.object({ id, name: z.string() });
 const notice = z.object({ id, text: z.string() });
 
@@ -28,13 +29,14 @@ export const contract = defineContract({
     moved,
     assigned,
     removed,
+    restored,
     joined: person,
     notified: notice,
     read: z.object({ id }),
   },
   topics: {
     board: {
-      events: ["added", "moved", "assigned", "removed", "joined"],
+      events: ["added", "moved", "assigned", "removed", "restored", "joined"],
       signals: ["cursor"],
       state: z.object({ tasks: z.array(task), people: z.array(person) }),
     },
@@ -45,6 +47,7 @@ export const contract = defineContract({
     move: { args: moved, result: z.null() },
     assign: { args: assigned, result: z.null() },
     remove: { args: removed, result: z.null() },
+    restore: { args: restored, result: z.null() },
     markRead: { args: z.object({ id }), result: z.null() },
   },
   signals: {

@@ -5,9 +5,10 @@ import {
   type Calls,
   type Queryable,
 } from "socketio-cluster-kit/server";
-import { BOARD, DOING_LIMIT, type Notice, type Task } from "../../protocol/app/board.js";
+import { BOARD, DOING_LIMIT, type Task } from "../../protocol/app/board.js";
 import type { AppContract } from "../../protocol/app/contract.js";
 import { outbox } from "./database.js";
+import { notify, withdrawNotices } from "./notices.js";
 
 /** Everyone who has signed up shares the one board. */
 const anyone = (): boolean => true;
@@ -36,10 +37,7 @@ export const calls: Calls<AppContract> = {
           move.column,
           await makeRoom(tx, move.before),
         ]);
-        const doing = await tx.query("select from tasks where status = 'Doing'");
-        if (move.column === "Doing" && doing.rows.length > DOING_LIMIT) {
-          throw new KitError("over_limit", `Doing holds ${DOING_LIMIT} tasks. Finish one first.`);
-        }
+        if (move.column === "Doing") await checkDoing(tx);
         await outbox.publish(tx, BOARD, "moved", move);
       }),
   },
@@ -51,8 +49,10 @@ export const calls: Calls<AppContract> = {
         const task = await findTask(tx, id);
         await tx.query("update tasks set assignee = $2 where id = $1", [id, assignee]);
         await outbox.publish(tx, BOARD, "assigned", { id, assignee });
-        if (assignee && assignee !== task.assignee && assignee !== context.user.id) {
-          await notify(tx, assignee, `${context.user.name} assigned you “${task.title}”`);
+        if (assignee === task.assignee) return;
+        await withdrawNotices(tx, id);
+        if (assignee && assignee !== context.user.id) {
+          await notify(tx, assignee, id, `${context.user.name} assigned you “${task.title}”`);
         }
       }),
   },
@@ -63,6 +63,21 @@ export const calls: Calls<AppContract> = {
       changeBoard(context, async (tx) => {
         await tx.query("delete from tasks where id = $1", [id]);
         await outbox.publish(tx, BOARD, "removed", { id });
+        await withdrawNotices(tx, id);
+      }),
+  },
+
+  restore: {
+    allow: anyone,
+    run: (task, context) =>
+      changeBoard(context, async (tx) => {
+        const { rowCount } = await tx.query(
+          "insert into tasks (id, title, status, assignee, position) values ($1, $2, $3, $4, $5) on conflict do nothing",
+          [task.id, task.title, task.column, task.assignee, await makeRoom(tx, task.before)],
+        );
+        if (rowCount === 0) return;
+        if (task.column === "Doing") await checkDoing(tx);
+        await outbox.publish(tx, BOARD, "restored", task);
       }),
   },
 
@@ -97,6 +112,12 @@ async function findTask(tx: Queryable, id: string): Promise<Pick<Task, "title" |
   return rows[0];
 }
 
+async function checkDoing(tx: Queryable): Promise<void> {
+  const { rows } = await tx.query("select from tasks where status = 'Doing'");
+  if (rows.length <= DOING_LIMIT) return;
+  throw new KitError("over_limit", `Doing holds ${DOING_LIMIT} tasks. Finish one first.`);
+}
+
 /** Gives a free position above the task `before`, or at the end if there is no such task. */
 async function makeRoom(tx: Queryable, before: string | null): Promise<number> {
   const { rows } = await tx.query<{ free: number }>(
@@ -107,12 +128,4 @@ async function makeRoom(tx: Queryable, before: string | null): Promise<number> {
   const { free } = rows[0]!;
   await tx.query("update tasks set position = position + 1 where position >= $1", [free]);
   return free;
-}
-
-async function notify(tx: Queryable, recipient: string, text: string): Promise<void> {
-  const { rows } = await tx.query<Notice>(
-    "insert into unread_notices (recipient, text) values ($1, $2) returning id, text",
-    [recipient, text],
-  );
-  await outbox.publish(tx, userTopic(recipient), "notified", rows[0]!);
 }

@@ -21,3 +21,7 @@ create table if not exists unread_notices (
   text text not null,
   created_at timestamptz not null default clock_timestamp()
 );
+
+-- `name` is in lower case, for signing in.
+alter table accounts add if not exists shown_name text;
+alter table unread_notices add if not exists task uuid;

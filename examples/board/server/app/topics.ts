@@ -1,6 +1,7 @@
 import type { Topics } from "socketio-cluster-kit/server";
 import type { Notice, Person, Task } from "../../protocol/app/board.js";
 import type { AppContract } from "../../protocol/app/contract.js";
+import { PERSON } from "./accounts.js";
 
 /** No page may publish: every event comes from a transaction. */
 export const topics: Topics<AppContract> = {
@@ -12,7 +13,7 @@ export const topics: Topics<AppContract> = {
       const tasks = await tx.query<Task>(
         "select id, title, status as column, assignee from tasks order by position",
       );
-      const people = await tx.query<Person>("select id, name from accounts");
+      const people = await tx.query<Person>(`select ${PERSON} from accounts`);
       return { tasks: tasks.rows, people: people.rows };
     },
   },
