@@ -10,7 +10,7 @@ import { samplesOf } from "../support/samples.js";
 import { test } from "../support/shell.js";
 
 const [{ code: MAIN }] = samplesOf("docs/porting.md", /^ts$/);
-const [{ code: JEST_CONFIG }] = samplesOf("docs/runtimes.md", /^js$/);
+const { code: JEST_CONFIG } = samplesOf("docs/runtimes.md", /^js$/).at(-1);
 
 const FILES = {
   "main.ts": MAIN,

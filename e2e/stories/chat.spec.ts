@@ -59,9 +59,12 @@ test("a notice reaches both of a user's tabs and no one else", async ({ visit, s
   await Promise.all([bystander, firstTab, secondTab].map(nodeOf));
 
   const text = unique("for heron");
-  await sender.getByLabel("To", { exact: true }).fill("heron");
+  await sender.getByLabel("To", { exact: true }).fill("nobody");
   await sender.getByLabel("Private notice").fill(text);
   await press(sender, "Send notice");
+  await expect(sender.getByRole("alert")).toContainText("Nobody here is called");
+  await sender.getByLabel("To", { exact: true }).fill("Heron");
+  await sender.getByRole("button", { name: "Send notice" }).dblclick();
   await expect(notices(firstTab)).toContainText(text);
   await expect(notices(secondTab)).toContainText(text);
 
@@ -72,6 +75,8 @@ test("a notice reaches both of a user's tabs and no one else", async ({ visit, s
     await expect(notices(page)).toContainText(later);
     await expect(notices(page)).not.toContainText(text);
   }
+  await expect(notices(firstTab)).toContainText(later);
+  await expect(notices(firstTab).getByText(text)).toHaveCount(1);
   await expectNoErrors(sender, bystander, firstTab, secondTab);
 });
 
@@ -127,6 +132,24 @@ test("lines that wait outlive another room and a reload, and arrive once, in ord
   expect([asked, await page.evaluate(() => sessionStorage.length)]).toEqual([["beforeunload"], 0]);
 });
 
+test("a room says when it has earlier messages, and shows them", async ({ visit, site }) => {
+  const { path, topic } = newRoom();
+  const body = Array.from({ length: 60 }, (_, n) => ({
+    topic,
+    event: "chat",
+    data: { text: `${n}` },
+  }));
+  await site.request("/api/publish", {
+    body,
+    token: await site.token("backend", { roles: ["service"] }),
+  });
+  const page = await visit({ as: otter, path });
+  await expect(messages(page)).toHaveCount(50);
+  await press(page, "Show more");
+  await expect(messages(page)).toHaveCount(60);
+  await expect(page.getByText("Earlier messages")).toBeHidden();
+});
+
 test("HTML in a message, a name or a topic shows as text", async ({ visit, site }) => {
   const html = `<img src="${unique("x")}"><b>bold</b>`;
   const page = await visit({ as: otter, path: `/?room=${encodeURIComponent(html)}` });
@@ -149,7 +172,7 @@ test("a message that is too large fails alone, and says why", async ({ visit }) 
   const page = await visit({ as: otter, path: newRoom().path });
   await nodeOf(page);
   await say(page, "long ".repeat(60_000));
-  await expect(page.getByRole("alert")).toContainText("the server accepts");
+  await expect(page.getByRole("alert")).toContainText("That is too long");
   await say(page, "short");
   await expect(messages(page)).toHaveText(["short"]);
 });

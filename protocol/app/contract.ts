@@ -31,6 +31,10 @@ export const contract = defineContract({
     "cluster:ticks": { events: ["tick"], history: { seconds: 60 } },
     "cluster:count:{id}": { events: ["count"] },
   },
+  calls: {
+    /** Gives the id of whoever is called that. */
+    findUser: { args: z.string().min(1).max(60), result: z.string() },
+  },
   commands: {
     echo: { args: anyJson, result: anyJson },
 

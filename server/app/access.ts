@@ -4,7 +4,7 @@ import type { Access, Topics, User } from "../kit/index.js";
 
 const isDevice = (user: User): boolean => user.roles.includes("device");
 const isAdmin = (user: User): boolean => user.roles.includes("admin");
-const isPerson = (user: User): boolean => !isDevice(user) && !user.roles.includes("guest");
+export const isPerson = (user: User): boolean => !isDevice(user) && !user.roles.includes("guest");
 
 /** Who may do what in each topic. All else is denied, except to the role `service`. */
 export const topics: Topics<AppContract> = {
@@ -14,7 +14,7 @@ export const topics: Topics<AppContract> = {
   "home:present": { subscribe: (user) => isPerson(user) || isDevice(user), presence: true },
   "home:alerts": { subscribe: isPerson, publish: isDevice },
   "home:device:{id}": {
-    subscribe: isPerson,
+    subscribe: (user, { id }) => isPerson(user) || (isDevice(user) && user.id === id),
     publish: (user, { id }) => isDevice(user) && user.id === id,
   },
   "cluster:ticks": { subscribe: isAdmin, presence: true },

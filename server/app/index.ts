@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
 import { contract, type AppContract } from "../../protocol/app/contract.js";
 import type { Site } from "../../protocol/app/names.js";
-import { createKit, type Config, type Kit } from "../kit/index.js";
-import { access, topics } from "./access.js";
+import { createKit, KitError, type Config, type Kit } from "../kit/index.js";
+import { access, isPerson, topics } from "./access.js";
 import { DEMO_PASSWORD, DEMO_PEOPLE, demoAccounts } from "./accounts.js";
 import { allowCrashes } from "./crash.js";
 import { publishTicks } from "./ticks.js";
@@ -11,12 +11,25 @@ import { publishTicks } from "./ticks.js";
 const PAGE_DIRECTORY = fileURLToPath(new URL("../../public", import.meta.url));
 
 export function createApp(config: Config): Kit<AppContract> {
-  const kit = createKit({
+  const accounts = config.DEMO ? demoAccounts() : undefined;
+  const kit: Kit<AppContract> = createKit({
     contract,
     config,
     topics,
     access,
-    accounts: config.DEMO ? demoAccounts() : undefined,
+    accounts,
+    calls: {
+      findUser: {
+        allow: isPerson,
+        async run(name) {
+          const account = await accounts?.find(name.toLowerCase());
+          if (account && !account.roles?.includes("device")) return account.id;
+          // A guest, or a user of an identity provider, is known only while connected.
+          if (!account && (await kit.connections(name)).length > 0) return name;
+          throw new KitError("not_found", `Nobody here is called “${name}”.`);
+        },
+      },
+    },
     profile: (user) => ({ name: user.name ?? user.id }),
   });
 

@@ -1,4 +1,4 @@
-import { type ReactNode, type SubmitEvent } from "react";
+import { useState, type ReactNode, type SubmitEvent } from "react";
 import { usePresence, useTopic } from "../hooks.js";
 import { Avatar } from "../parts/Avatar.js";
 import { People } from "../parts/People.js";
@@ -7,12 +7,17 @@ import { Time } from "../parts/Time.js";
 import { readForm } from "../parts/form.js";
 import { useTyping } from "./useTyping.js";
 
+const PAGE = 50;
+/** The most that `last` may be. */
+const MAX_SHOWN = 1000;
+
 export function Room({ name }: { name: string }): ReactNode {
   const topic = `room:${name}` as const;
   const typing = useTyping(topic);
-  // After a reset the hook drops its messages and loads the last 50 again.
+  const [last, setLast] = useState(PAGE);
+  // After a reset the hook drops its messages and loads the last ones again.
   const { messages, pending, loading, error, resets, publish } = useTopic(topic, {
-    last: 50,
+    last,
     onMessage: ({ from }) => typing.forget(from),
   });
   const { members, profiles } = usePresence(topic);
@@ -37,6 +42,16 @@ export function Room({ name }: { name: string }): ReactNode {
       <div className="scroll messages" role="log" aria-label="Messages" tabIndex={0}>
         {messages.length + pending.length === 0 && !error && (
           <p className="empty">{loading ? "Loading…" : "No messages yet. Say hello."}</p>
+        )}
+        {(messages[0]?.seq ?? 1) > 1 && (
+          <p className="hint">
+            Earlier messages are not shown.{" "}
+            {messages.length >= last && last < MAX_SHOWN && (
+              <button onClick={() => setLast(Math.min(messages.length + PAGE, MAX_SHOWN))}>
+                Show more
+              </button>
+            )}
+          </p>
         )}
         <ol>
           {messages.map(({ seq, from, at, data }) => (

@@ -1,10 +1,9 @@
-import { useState, type ReactNode } from "react";
+import type { ReactNode } from "react";
 import { deviceTopic, type Device } from "../../../protocol/app/names.js";
-import type { CommandStatus } from "../../kit/index.js";
-import { useClient, useTopic } from "../hooks.js";
+import { useConnection, useTopic } from "../hooks.js";
 import { Chart, CHART_POINTS } from "../parts/Chart.js";
 import { Problem } from "../parts/Problem.js";
-import { useAction } from "../parts/useAction.js";
+import { useCommands } from "./useCommands.js";
 
 const SENSORS = {
   light: { name: "Power", unit: "W", range: [0, 12] },
@@ -24,35 +23,27 @@ const UNPLUG_SECONDS = 12;
 
 export function DeviceCard({ device, online }: { device: Device; online?: boolean }): ReactNode {
   const { id, name, kind } = device;
-  const client = useClient();
+  const isConnected = useConnection().status === "connected";
   const topic = useTopic(deviceTopic(id), { last: CHART_POINTS, keep: CHART_POINTS });
-  const [run, error] = useAction();
-  const [status, setStatus] = useState<CommandStatus>();
-  const [percent, setPercent] = useState<number>();
+  const [{ status, error, wanted, isUpdating }, send] = useCommands(id);
 
   const reports = topic.messages.map(({ data }) => data);
   const now = reports.at(-1);
   const sensor = SENSORS[kind];
-  const options = { onStatus: setStatus };
+  const percent = (status?.progress as { percent: number } | undefined)?.percent;
 
-  async function updateFirmware(): Promise<void> {
-    setPercent(0);
-    try {
-      await client.command(id, "updateFirmware", null, {
-        onStatus(update) {
-          setStatus(update);
-          if (update.progress) setPercent(update.progress.percent);
-        },
-      });
-    } finally {
-      setPercent(undefined);
-    }
+  // From what was last asked, so that three presses are three steps.
+  function toggle(): void {
+    const on = !(wanted?.on ?? now?.on);
+    send("switch", { on }, { on });
   }
+  const aim = (celsius: number): void => send("setTarget", { celsius }, { celsius });
 
-  const toggle = (): void => run(client.command(id, "switch", { on: !now?.on }, options));
-  const aim = (celsius: number): void => run(client.command(id, "setTarget", { celsius }, options));
-  const unplug = (): void =>
-    run(client.command(id, "unplug", { seconds: UNPLUG_SECONDS }, options));
+  function outcome(): string | undefined {
+    if (wanted && !isConnected) return "You are offline, so there is no word of this yet";
+    if (!status) return wanted && "Sending…";
+    return OUTCOMES[status.state] + (status.state === "failed" ? `: ${status.error?.message}` : "");
+  }
 
   return (
     <section className="card stack" aria-label={name}>
@@ -64,7 +55,9 @@ export function DeviceCard({ device, online }: { device: Device; online?: boolea
         <p className="figure">
           {now?.reading.toFixed(1) ?? "–"} <small>{sensor.unit}</small>
         </p>
-        {now?.target !== undefined && <Target celsius={now.target} onChange={aim} />}
+        {now?.target !== undefined && (
+          <Target actual={now.target} celsius={wanted?.celsius ?? now.target} onChange={aim} />
+        )}
       </div>
       <Chart
         label={`${sensor.name}: the last ${CHART_POINTS} readings`}
@@ -72,23 +65,24 @@ export function DeviceCard({ device, online }: { device: Device; online?: boolea
         range={sensor.range}
       />
       <div className="row spread wrap">
-        <p className={`status ${online ? "connected" : ""}`}>
-          <b>{online === undefined ? "Loading…" : online ? "Online" : "Offline"}</b>
+        <p className={`status ${online && isConnected ? "connected" : ""}`}>
+          <b>{online === undefined || !isConnected ? "Unknown" : online ? "Online" : "Offline"}</b>
           {now && <span className="hint">firmware {now.firmware}</span>}
         </p>
         <div className="row">
-          <button disabled={percent !== undefined} onClick={() => run(updateFirmware())}>
+          <button disabled={isUpdating} onClick={() => send("updateFirmware", null)}>
             Update
           </button>
-          <button onClick={unplug}>Unplug for {UNPLUG_SECONDS} s</button>
+          <button disabled={!online} onClick={() => send("unplug", { seconds: UNPLUG_SECONDS })}>
+            Unplug for {UNPLUG_SECONDS} s
+          </button>
         </div>
       </div>
       <div className="row outcome">
         <p className="hint" role="status">
-          {status && OUTCOMES[status.state]}
-          {status?.state === "failed" && `: ${status.error?.message}`}
+          {outcome()}
         </p>
-        {percent !== undefined && (
+        {wanted && percent !== undefined && (
           <progress aria-label="Firmware update" max={100} value={percent} />
         )}
       </div>
@@ -97,14 +91,20 @@ export function DeviceCard({ device, online }: { device: Device; online?: boolea
   );
 }
 
-function Target(props: { celsius: number; onChange: (celsius: number) => void }): ReactNode {
-  const { celsius, onChange } = props;
+function Target(props: {
+  actual: number;
+  celsius: number;
+  onChange: (celsius: number) => void;
+}): ReactNode {
+  const { actual, celsius, onChange } = props;
   return (
     <div className="row">
       <button aria-label="Cooler" disabled={celsius <= 10} onClick={() => onChange(celsius - 1)}>
         −
       </button>
-      <span>Target {celsius} °C</span>
+      <span>
+        Target {actual} °C {celsius !== actual && <small className="hint">({celsius} asked)</small>}
+      </span>
       <button aria-label="Warmer" disabled={celsius >= 30} onClick={() => onChange(celsius + 1)}>
         +
       </button>

@@ -52,38 +52,47 @@ function NoticeForm(): ReactNode {
   const client = useClient();
   const [run, error] = useAction();
   const [outcome, setOutcome] = useState("");
+  const [isSending, setSending] = useState(false);
+  // So that a notice whose fate is unknown is not doubled by sending it again.
+  const [id, setId] = useState(() => String(Math.random()));
+
+  async function send(form: HTMLFormElement, name: string, text: string): Promise<void> {
+    const to = await client.call("findUser", name);
+    await client.publish(userTopic(to), "notice", { text }, { id });
+    setOutcome(`Sent to ${to}.`);
+    form.reset();
+  }
 
   function submit(event: SubmitEvent<HTMLFormElement>): void {
-    const form = event.currentTarget;
     const field = readForm(event);
-    const to = field("to").trim();
     setOutcome("Sending…");
+    setSending(true);
     run(
-      client.publish(userTopic(to), "notice", { text: field("text") }).then(() => {
-        setOutcome(`Sent to ${to}.`);
-        form.reset();
-      }),
+      send(event.currentTarget, field("to").trim(), field("text")).finally(() => setSending(false)),
     );
   }
 
   return (
-    <form className="stack" onSubmit={submit}>
+    <form className="stack" onSubmit={submit} onInput={() => setId(String(Math.random()))}>
       <label>
         To
         <input
           name="to"
           placeholder="A username"
           autoCapitalize="none"
+          pattern=".*\S.*"
+          maxLength={60}
+          readOnly={isSending}
           autoComplete="off"
           required
         />
       </label>
       <label>
         Private notice
-        <input name="text" autoComplete="off" required />
+        <input name="text" autoComplete="off" readOnly={isSending} required />
       </label>
       <div className="row">
-        <button>Send notice</button>
+        <button disabled={isSending}>Send notice</button>
         <span className="hint" role="status">
           {!error && outcome}
         </span>

@@ -37,6 +37,16 @@ export async function runDevice(device: Device, url: string, password: string): 
   client.connect();
   client.subscribe(AT_HOME, { onError: complain });
 
+  // A real device would remember its settings. This one finds them in its last report.
+  await new Promise<void>((onReady, onError) => {
+    const stop: () => void = client.subscribe(deviceTopic(device.id), {
+      last: 1,
+      onMessages: (messages) => (state = messages.at(-1)!.data),
+      onReady: () => onReady(stop()),
+      onError,
+    });
+  });
+
   await client.serve({
     echo: (args) => args,
     switch({ on }) {
