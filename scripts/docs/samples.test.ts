@@ -24,22 +24,49 @@ function errorsIn(files) {
     .map((diagnostic) => ts.formatDiagnostic(diagnostic, host));
 }
 
-test("each page's samples go into the starter, and compile there", { timeout: 120_000 }, () => {
-  const starter = Object.fromEntries(
-    readdirSync("examples/starter", { recursive: true })
-      .filter((path) => /\/(app|stories)\/.*\.tsx?$/.test(path))
-      .map((path) => [path, readFileSync(`examples/starter/${path}`, "utf8")]),
-  );
-  // That one has a test of its own, and another app.
-  const pages = readdirSync("docs").filter((name) => name.endsWith(".md") && name !== "porting.md");
-  const files = ["README.md", ...pages.map((name) => `docs/${name}`)].flatMap((page) => {
-    const changed = followPage(page, (path) => starter[path]);
-    if (Object.keys(changed).length === 0) return [];
-    return Object.entries({ ...starter, ...changed }).map(([path, text]) => [
-      `${page}.app/${path}`,
-      text,
-    ]);
-  });
-  expect(files.length).toBeGreaterThan(100);
-  expect(errorsIn(Object.fromEntries(files))).toEqual([]);
-});
+const starter = Object.fromEntries(
+  readdirSync("examples/starter", { recursive: true })
+    .filter((path) => /\/(app|stories)\/.*\.tsx?$/.test(path))
+    .map((path) => [path, readFileSync(`examples/starter/${path}`, "utf8")]),
+);
+
+const GUIDES = [
+  "start",
+  "topics",
+  "messages",
+  "calls",
+  "database",
+  "presence",
+  "commands",
+  "streams",
+  "sign-in",
+  "testing",
+];
+
+test(
+  "each page's samples go into the starter, alone and after all the other guides, and compile there",
+  { timeout: 120_000 },
+  () => {
+    // That one has a test of its own, and another app.
+    const pages = readdirSync("docs").filter(
+      (name) => name.endsWith(".md") && name !== "porting.md",
+    );
+    const files = ["README.md", ...pages.map((name) => `docs/${name}`)].flatMap((page) => {
+      const changed = followPage(page, (path) => starter[path]);
+      if (Object.keys(changed).length === 0) return [];
+      return Object.entries({ ...starter, ...changed }).map(([path, text]) => [
+        `${page}.app/${path}`,
+        text,
+      ]);
+    });
+    const all = { ...starter };
+    for (const guide of GUIDES)
+      Object.assign(
+        all,
+        followPage(`docs/${guide}.md`, (path) => all[path]),
+      );
+    files.push(...Object.entries(all).map(([path, text]) => [`docs/all.md.app/${path}`, text]));
+    expect(files.length).toBeGreaterThan(100);
+    expect(errorsIn(Object.fromEntries(files))).toEqual([]);
+  },
+);

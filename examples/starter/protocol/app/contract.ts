@@ -6,6 +6,9 @@ export const contract = defineContract({
   events: {
     note: z.object({ text: z.string().min(1).max(500) }),
   },
+  calls: {
+    // What pages may ask of the server: see calls.md in the manual.
+  },
   topics: {
     board: { events: ["note"] },
   },

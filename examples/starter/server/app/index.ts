@@ -12,6 +12,9 @@ export function createApp(config: Config): Kit<AppContract> {
     contract,
     config,
     topics,
+    calls: {
+      // A rule and a handler for each of the contract's calls.
+    },
   });
   kit.servePage(PAGE);
   return kit;
