@@ -21,7 +21,7 @@ test.each([
   ["room:{name}", "otter admin", "otter admin"],
   ["home:alerts", "otter admin", "alarm"],
   ["home:present", "otter admin alarm", ""],
-  ["home:device:{id}", "otter admin", "alarm"],
+  ["home:device:{id}", "otter admin alarm", "alarm"],
   ["cluster:ticks", "admin", ""],
   ["cluster:count:{id}", "admin", "admin"],
 ])("%s may be read by: %s; and published to by: %s", (pattern, readers, publishers) => {
