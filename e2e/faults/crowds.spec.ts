@@ -88,25 +88,27 @@ test(
   },
 );
 
-test("a node stops shedding if its clients keep coming back, and never starts if told not to", async ({
-  startRig,
-}) => {
-  const rig = await startRig();
-  const [crowded] = rig.cluster.nodes;
-  const content = await rig.cluster.addNode({ REBALANCE: "false" });
-  // Each crowd has a balancer that knows one node only.
-  const crowd = await connectCrowd(rig, 100, { url: crowded.url });
-  const others = await connectCrowd(rig, 100, { url: content.url });
-  rig.traffic.addLane(rig.httpRoute(), ["all"], 200);
+test(
+  "a node stops shedding if its clients keep coming back, and never starts if told not to",
+  { tag: "@slow" },
+  async ({ startRig }) => {
+    const rig = await startRig();
+    const [crowded] = rig.cluster.nodes;
+    const content = await rig.cluster.addNode({ REBALANCE: "false" });
+    // Each crowd has a balancer that knows one node only.
+    const crowd = await connectCrowd(rig, 100, { url: crowded.url });
+    const others = await connectCrowd(rig, 100, { url: content.url });
+    rig.traffic.addLane(rig.httpRoute(), ["all"], 200);
 
-  await until("it gives up", () => crowded.child.lines.join().includes("rebalancing paused"));
-  await until("all are back", () => crowd.every(({ node }) => node));
-  const moves = movesOf(crowd);
-  expect(moves).toBeGreaterThan(0);
-  expect(moves).toBeLessThan(30);
-  // A node that had only rested would have begun again by now.
-  await sleep(9000);
+    await until("it gives up", () => crowded.child.lines.join().includes("rebalancing paused"));
+    await until("all are back", () => crowd.every(({ node }) => node));
+    const moves = movesOf(crowd);
+    expect(moves).toBeGreaterThan(0);
+    expect(moves).toBeLessThan(30);
+    // A node that had only rested would have begun again by now.
+    await sleep(9000);
 
-  expect([movesOf(crowd), movesOf(others)]).toEqual([moves, 0]);
-  await rig.verify();
-});
+    expect([movesOf(crowd), movesOf(others)]).toEqual([moves, 0]);
+    await rig.verify();
+  },
+);

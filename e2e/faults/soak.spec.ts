@@ -9,7 +9,7 @@ const soak = (...args) =>
     timeout: 170_000,
   });
 
-test("a short soak finds nothing wrong", async () => {
+test("a short soak finds nothing wrong", { tag: "@slow" }, async () => {
   test.setTimeout(180_000);
   const { stdout } = await soak("--seconds", "20", "--seed", "1");
   expect(stdout).toMatch(/sent.*delivered.*lost.*repeated.*reset/);

@@ -148,33 +148,35 @@ function registerTests() {
     expect(await rig.verify()).toMatchObject({ lost: 0, repeated: 0, resets: 0 });
   });
 
-  test("after an upgrade, release 1's workers still publish, and a node can be rolled back", async ({
-    startRelease,
-  }) => {
-    const rig = await startRelease(RELEASE_1, { env });
-    const { cluster, traffic } = rig;
-    const [first, second] = cluster.nodes;
-    const readers = await rig.startTraffic();
-    for (const node of cluster.nodes) await cluster.restart(node, CURRENT);
-    await expectFeeds(rig, 2);
-    for (const { id, url } of cluster.nodes) {
-      readers.push(await rig.connect(id, { url, topics: [ROOM, "room:worker"] }));
-    }
+  test(
+    "after an upgrade, release 1's workers still publish, and a node can be rolled back",
+    { tag: "@slow" },
+    async ({ startRelease }) => {
+      const rig = await startRelease(RELEASE_1, { env });
+      const { cluster, traffic } = rig;
+      const [first, second] = cluster.nodes;
+      const readers = await rig.startTraffic();
+      for (const node of cluster.nodes) await cluster.restart(node, CURRENT);
+      await expectFeeds(rig, 2);
+      for (const { id, url } of cluster.nodes) {
+        readers.push(await rig.connect(id, { url, topics: [ROOM, "room:worker"] }));
+      }
 
-    await publishByOldWorker(rig, readers);
-    await quietSharedStream(rig);
-    await publishByOldWorker(rig, readers);
+      await publishByOldWorker(rig, readers);
+      await quietSharedStream(rig);
+      await publishByOldWorker(rig, readers);
 
-    await quietSharedStream(rig);
-    await cluster.restart(first, RELEASE_1);
-    await rig.connect("after-rollback", { url: first.url, topics: [ROOM] });
-    for (const { url } of cluster.nodes) traffic.addLane(rig.httpRoute(url), [ROOM]);
-    await traffic.flow();
-    await expectToReach(rig, first, second, "on-new");
-    await expectToReach(rig, second, first, "on-old");
+      await quietSharedStream(rig);
+      await cluster.restart(first, RELEASE_1);
+      await rig.connect("after-rollback", { url: first.url, topics: [ROOM] });
+      for (const { url } of cluster.nodes) traffic.addLane(rig.httpRoute(url), [ROOM]);
+      await traffic.flow();
+      await expectToReach(rig, first, second, "on-new");
+      await expectToReach(rig, second, first, "on-old");
 
-    expect(await rig.verify()).toMatchObject({ lost: 0, repeated: 0, resets: 0 });
-  });
+      expect(await rig.verify()).toMatchObject({ lost: 0, repeated: 0, resets: 0 });
+    },
+  );
 
   test("release 2 runs beside this one, and each clears away the other when it is killed", async ({
     startRelease,

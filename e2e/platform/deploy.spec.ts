@@ -63,60 +63,62 @@ test("a pod's settings are valid, and its grace period covers its pause and its 
   expect(terminationGracePeriodSeconds).toBeGreaterThan(pause + config.DRAIN_SECONDS);
 });
 
-test("Prometheus scrapes the nodes, and every query of the dashboard and rules names real metrics", async ({
-  cluster,
-}) => {
-  test.setTimeout(180_000);
-  const { socket } = await cluster.connect("otter");
-  await cluster.publish("user:otter", "notice", { text: "Counted" });
-  await socket.emitWithAck("subscribe", { topic: "kit:refused" });
+test(
+  "Prometheus scrapes the nodes, and every query of the dashboard and rules names real metrics",
+  { tag: "@slow" },
+  async ({ cluster }) => {
+    test.setTimeout(180_000);
+    const { socket } = await cluster.connect("otter");
+    await cluster.publish("user:otter", "notice", { text: "Counted" });
+    await socket.emitWithAck("subscribe", { topic: "kit:refused" });
 
-  // The shipped file, but that compose's DNS gives way to this cluster's addresses.
-  const config = parse(read("prometheus/prometheus.yml"));
-  const targets = cluster.nodes.map(({ url }) => new URL(url).host);
-  Object.assign(config.scrape_configs[0], { dns_sd_configs: [], static_configs: [{ targets }] });
-  writeFileSync(join(cluster.directory, "prometheus.yml"), stringify(config));
-  writeFileSync(join(cluster.directory, "rules.yml"), read("prometheus/rules.yml"));
-  const address = `127.0.0.1:${await freePort()}`;
-  const flags = [
-    "--config.file=prometheus.yml",
-    "--storage.tsdb.path=data",
-    `--web.listen-address=${address}`,
-  ];
-  const prometheus = new Child("Prometheus", [await findProgram(PROMETHEUS), ...flags], {
-    cwd: cluster.directory,
-  });
+    // The shipped file, but that compose's DNS gives way to this cluster's addresses.
+    const config = parse(read("prometheus/prometheus.yml"));
+    const targets = cluster.nodes.map(({ url }) => new URL(url).host);
+    Object.assign(config.scrape_configs[0], { dns_sd_configs: [], static_configs: [{ targets }] });
+    writeFileSync(join(cluster.directory, "prometheus.yml"), stringify(config));
+    writeFileSync(join(cluster.directory, "rules.yml"), read("prometheus/rules.yml"));
+    const address = `127.0.0.1:${await freePort()}`;
+    const flags = [
+      "--config.file=prometheus.yml",
+      "--storage.tsdb.path=data",
+      `--web.listen-address=${address}`,
+    ];
+    const prometheus = new Child("Prometheus", [await findProgram(PROMETHEUS), ...flags], {
+      cwd: cluster.directory,
+    });
 
-  try {
-    await prometheus.line((line) => line.includes("Server is ready"));
-    const api = async (path) =>
-      (await cluster.request(`/api/v1/${path}`, { url: `http://${address}` })).body;
-    const query = (expr) => api(`query?query=${encodeURIComponent(expr)}`);
-    const value = async (expr) => (await query(expr)).data.result[0]?.value[1];
-    await expect.poll(() => value("sum(kit_ready)"), { timeout: 60_000 }).toBe("2");
-    expect(await value("sum(kit_connections)")).toBe("1");
+    try {
+      await prometheus.line((line) => line.includes("Server is ready"));
+      const api = async (path) =>
+        (await cluster.request(`/api/v1/${path}`, { url: `http://${address}` })).body;
+      const query = (expr) => api(`query?query=${encodeURIComponent(expr)}`);
+      const value = async (expr) => (await query(expr)).data.result[0]?.value[1];
+      await expect.poll(() => value("sum(kit_ready)"), { timeout: 60_000 }).toBe("2");
+      expect(await value("sum(kit_connections)")).toBe("1");
 
-    const rules = (await api("rules")).data.groups.flatMap((group) => group.rules);
-    expect(rules).toHaveLength(parse(read("prometheus/rules.yml")).groups[0].rules.length);
-    const panels = JSON.parse(read("grafana/dashboard.json")).panels.flatMap(
-      (panel) => panel.targets,
-    );
-    // A fixed range is empty if Prometheus scrapes too seldom for it.
-    expect(panels.filter(({ expr }) => /\[\d/.test(expr))).toEqual([]);
-    const known = Object.keys((await api("metadata")).data);
-    // The example has no database. outbox.test.ts reads these from a node that has.
-    known.push("kit_outbox_age_seconds", "kit_outbox_set_aside", "kit_outbox_up");
-    for (const expr of [
-      ...rules.map((rule) => rule.query),
-      ...panels.map((target) => target.expr.replaceAll("$__rate_interval", "1m")),
-    ]) {
-      expect(await query(expr), expr).toMatchObject({ status: "success" });
-      for (const name of expr.match(/\b(?!histogram_quantile)[a-z]+_\w+/g) ?? []) {
-        if (!name.endsWith("_fds") || process.platform === "linux")
-          expect(known).toContain(name.replace(/_bucket$/, ""));
+      const rules = (await api("rules")).data.groups.flatMap((group) => group.rules);
+      expect(rules).toHaveLength(parse(read("prometheus/rules.yml")).groups[0].rules.length);
+      const panels = JSON.parse(read("grafana/dashboard.json")).panels.flatMap(
+        (panel) => panel.targets,
+      );
+      // A fixed range is empty if Prometheus scrapes too seldom for it.
+      expect(panels.filter(({ expr }) => /\[\d/.test(expr))).toEqual([]);
+      const known = Object.keys((await api("metadata")).data);
+      // The example has no database. outbox.test.ts reads these from a node that has.
+      known.push("kit_outbox_age_seconds", "kit_outbox_set_aside", "kit_outbox_up");
+      for (const expr of [
+        ...rules.map((rule) => rule.query),
+        ...panels.map((target) => target.expr.replaceAll("$__rate_interval", "1m")),
+      ]) {
+        expect(await query(expr), expr).toMatchObject({ status: "success" });
+        for (const name of expr.match(/\b(?!histogram_quantile)[a-z]+_\w+/g) ?? []) {
+          if (!name.endsWith("_fds") || process.platform === "linux")
+            expect(known).toContain(name.replace(/_bucket$/, ""));
+        }
       }
+    } finally {
+      await prometheus.stop("SIGKILL");
     }
-  } finally {
-    await prometheus.stop("SIGKILL");
-  }
-});
+  },
+);

@@ -61,42 +61,44 @@ const PYTHON_SOCKETIO = {
 };
 
 for (const TRANSPORT of ["polling", "websocket"]) {
-  test(`the Python reader keeps order through a drain and a kill, by ${TRANSPORT}`, async ({
-    startCluster,
-  }) => {
-    test.setTimeout(180_000);
-    const python = await findProgram(PYTHON_SOCKETIO);
-    const PYTHONPATH = join(dirname(python), "usr/lib/python3/dist-packages");
-    const cluster = await startCluster({ nodes: 3 });
-    const env = {
-      URL: cluster.httpUrl,
-      TOKEN: await cluster.token("otter"),
-      TRANSPORT,
-      PYTHONPATH,
-    };
-    const { code } = samplesOf("docs/languages.md", /^python$/)[1];
-    const reader = new Child("reader", [python, "-u", "-c", code], {
-      env: { PATH: process.env.PATH, ...env },
-    });
-    const heard = () => reader.lines.filter((line) => line.startsWith("room:"));
-    const sent = [];
-    try {
-      await reader.line((line) => line.startsWith("Subscribed"));
-      for (const end of ["stop", "kill"]) {
-        const { body } = await cluster.request("/api/users/otter/connections", {
-          token: env.TOKEN,
-        });
-        await cluster[end](body.connections.at(-1).node);
-        for (let count = 0; count < 20; count++) {
-          const { seq } = await cluster.publish("room:lobby", "chat", { text: end });
-          sent.push(`room:lobby ${seq} ${end}`);
+  test(
+    `the Python reader keeps order through a drain and a kill, by ${TRANSPORT}`,
+    { tag: "@slow" },
+    async ({ startCluster }) => {
+      test.setTimeout(180_000);
+      const python = await findProgram(PYTHON_SOCKETIO);
+      const PYTHONPATH = join(dirname(python), "usr/lib/python3/dist-packages");
+      const cluster = await startCluster({ nodes: 3 });
+      const env = {
+        URL: cluster.httpUrl,
+        TOKEN: await cluster.token("otter"),
+        TRANSPORT,
+        PYTHONPATH,
+      };
+      const { code } = samplesOf("docs/languages.md", /^python$/)[1];
+      const reader = new Child("reader", [python, "-u", "-c", code], {
+        env: { PATH: process.env.PATH, ...env },
+      });
+      const heard = () => reader.lines.filter((line) => line.startsWith("room:"));
+      const sent = [];
+      try {
+        await reader.line((line) => line.startsWith("Subscribed"));
+        for (const end of ["stop", "kill"]) {
+          const { body } = await cluster.request("/api/users/otter/connections", {
+            token: env.TOKEN,
+          });
+          await cluster[end](body.connections.at(-1).node);
+          for (let count = 0; count < 20; count++) {
+            const { seq } = await cluster.publish("room:lobby", "chat", { text: end });
+            sent.push(`room:lobby ${seq} ${end}`);
+          }
+          await expect.poll(heard).toEqual(sent);
         }
-        await expect.poll(heard).toEqual(sent);
+      } finally {
+        await reader.stop("SIGKILL");
       }
-    } finally {
-      await reader.stop("SIGKILL");
-    }
-  });
+    },
+  );
 }
 
 test("the README's curl appears in the page", async ({ cluster, visit }) => {

@@ -17,43 +17,45 @@ function rows(status, kind = "node") {
     .map((line) => line.split(/\s+/));
 }
 
-test("npm start runs from a bare clone, keeps its data, and leaves nothing behind", async ({
-  shell,
-}) => {
-  test.setTimeout(300_000);
-  await shell.clone();
-  const ports = { HTTP_PORT: String(await freePort()), HTTPS_PORT: String(await freePort()) };
+test(
+  "npm start runs from a bare clone, keeps its data, and leaves nothing behind",
+  { tag: "@slow" },
+  async ({ shell }) => {
+    test.setTimeout(300_000);
+    await shell.clone();
+    const ports = { HTTP_PORT: String(await freePort()), HTTPS_PORT: String(await freePort()) };
 
-  const first = shell.start(["npm", "start"], { ...ports, NODES: undefined });
-  const { https, http } = await first.ready();
-  expect(first.output).toMatch(/Installing[^]*Building[^]*Redis[^]*nginx[^]*3 nodes[^]*Ready/);
-  const site = new Site(https, {}, readFileSync(join(shell.cwd, ".local/cert.pem"), "utf8"));
-  expect((await site.request("/")).body).toContain('<div id="root">');
-  const token = await shell.run(["npm", "run", "-s", "token", "--", "cron", "--role", "service"]);
-  const published = await site.request("/api/publish", { url: http, token, body: NOTICE });
-  expect(published.body).toMatchObject({ seq: 1 });
+    const first = shell.start(["npm", "start"], { ...ports, NODES: undefined });
+    const { https, http } = await first.ready();
+    expect(first.output).toMatch(/Installing[^]*Building[^]*Redis[^]*nginx[^]*3 nodes[^]*Ready/);
+    const site = new Site(https, {}, readFileSync(join(shell.cwd, ".local/cert.pem"), "utf8"));
+    expect((await site.request("/")).body).toContain('<div id="root">');
+    const token = await shell.run(["npm", "run", "-s", "token", "--", "cron", "--role", "service"]);
+    const published = await site.request("/api/publish", { url: http, token, body: NOTICE });
+    expect(published.body).toMatchObject({ seq: 1 });
 
-  await test.step("kill -9 of npm ends everything, and the next start works", async () => {
-    const everything = family(first.process.pid);
-    first.process.kill("SIGKILL");
-    await expect.poll(() => stillRunning(everything)).toEqual([]);
-  });
+    await test.step("kill -9 of npm ends everything, and the next start works", async () => {
+      const everything = family(first.process.pid);
+      first.process.kill("SIGKILL");
+      await expect.poll(() => stillRunning(everything)).toEqual([]);
+    });
 
-  const second = shell.start(["npm", "start"], ports);
-  await second.ready();
-  expect(second.output).not.toMatch(/Installing|Building/);
-  const history = await site.request("/api/history?topic=user:otter", { token });
-  expect(history.body.messages).toMatchObject([{ seq: 1, data: NOTICE.data }]);
+    const second = shell.start(["npm", "start"], ports);
+    await second.ready();
+    expect(second.output).not.toMatch(/Installing|Building/);
+    const history = await site.request("/api/history?topic=user:otter", { token });
+    expect(history.body.messages).toMatchObject([{ seq: 1, data: NOTICE.data }]);
 
-  await test.step("Ctrl-C leaves no process, and git sees no change", async () => {
-    const everything = family(second.process.pid);
-    expect(everything.length).toBeGreaterThan(5);
-    second.signalGroup("SIGINT");
-    await second.exited;
-    await expect.poll(() => stillRunning(everything)).toEqual([]);
-    expect(await shell.run(["git", "status", "--porcelain"])).toBe("");
-  });
-});
+    await test.step("Ctrl-C leaves no process, and git sees no change", async () => {
+      const everything = family(second.process.pid);
+      expect(everything.length).toBeGreaterThan(5);
+      second.signalGroup("SIGINT");
+      await second.exited;
+      await expect.poll(() => stillRunning(everything)).toEqual([]);
+      expect(await shell.run(["git", "status", "--porcelain"])).toBe("");
+    });
+  },
+);
 
 test("a running cluster scales, restarts what dies, and survives its own kill -9", async ({
   shell,
