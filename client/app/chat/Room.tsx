@@ -43,16 +43,6 @@ export function Room({ name }: { name: string }): ReactNode {
         {messages.length + pending.length === 0 && !error && (
           <p className="empty">{loading ? "Loading…" : "No messages yet. Say hello."}</p>
         )}
-        {(messages[0]?.seq ?? 1) > 1 && (
-          <p className="hint">
-            Earlier messages are not shown.{" "}
-            {messages.length >= last && last < MAX_SHOWN && (
-              <button onClick={() => setLast(Math.min(messages.length + PAGE, MAX_SHOWN))}>
-                Show more
-              </button>
-            )}
-          </p>
-        )}
         <ol>
           {messages.map(({ seq, from, at, data }) => (
             <li key={seq}>
@@ -75,6 +65,17 @@ export function Room({ name }: { name: string }): ReactNode {
             </li>
           ))}
         </ol>
+        {/* The log is laid out from its end, so this shows at the top. */}
+        {(messages[0]?.seq ?? 1) > 1 && (
+          <p className="hint">
+            Earlier messages are not shown.{" "}
+            {messages.length >= last && last < MAX_SHOWN && (
+              <button onClick={() => setLast(Math.min(messages.length + PAGE, MAX_SHOWN))}>
+                Show more
+              </button>
+            )}
+          </p>
+        )}
       </div>
       <p className="hint typing">
         {typing.users.length > 0 &&

@@ -102,9 +102,9 @@ function Target(props: {
       <button aria-label="Cooler" disabled={celsius <= 10} onClick={() => onChange(celsius - 1)}>
         −
       </button>
-      <span>
-        Target {actual} °C {celsius !== actual && <small className="hint">({celsius} asked)</small>}
-      </span>
+      <div>
+        Target {actual} °C {celsius !== actual && <p className="hint">({celsius} asked)</p>}
+      </div>
       <button aria-label="Warmer" disabled={celsius >= 30} onClick={() => onChange(celsius + 1)}>
         +
       </button>

@@ -94,7 +94,7 @@ export function Board(): ReactNode {
           </p>
         )}
         {deleted && (
-          <p>
+          <p className="news">
             Deleted “{deleted.title}”. <button onClick={undo}>Undo</button>
             <button onClick={keepDeleted}>OK</button>
           </p>
