@@ -14,7 +14,7 @@ import type { Commands } from "./commands/commands.js";
 import type { Watchers } from "./commands/watchers.js";
 import { currentChange } from "./messages/change.js";
 import type { SelectorSchemas } from "./messages/direct.js";
-import type { Publisher } from "./messages/publisher.js";
+import { checkOwn, type Publisher } from "./messages/publisher.js";
 
 type Target<C extends Contract> =
   | { connection: string }
@@ -68,7 +68,9 @@ export function createSender<C extends Contract>(
 ): Sender<C> {
   return {
     async publish(topic, event, data, options) {
-      const drafts = publisher.check({ ...options, topic, event, data });
+      const drafts = checkOwn(topic, event, () =>
+        publisher.check({ ...options, topic, event, data }),
+      );
       const change = currentChange();
       if (change?.topic === topic) [drafts[0]!.mark, change.published] = [change.mark, true];
       const [receipt] = await publisher.publish(drafts);

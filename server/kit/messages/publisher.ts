@@ -185,6 +185,20 @@ export function checkMessage(
   };
 }
 
+/** For server code. A refusal that it does not catch may reach a client, so its cause tells the log whose fault it is. */
+export function checkOwn<T>(topic: string, event: string, check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    if (!(error instanceof KitError) || error.code !== "invalid") throw error;
+    const cause = new Error(
+      `Server code published a wrong ${JSON.stringify(event)} to ${JSON.stringify(topic)}.`,
+    );
+    Error.captureStackTrace(cause, checkOwn);
+    throw new KitError(error.code, error.message, { field: error.field, cause });
+  }
+}
+
 /** A topic's own limits, as topic.lua keeps them. */
 export function historyOf(config: Config, match: Match | undefined): string | false {
   if (!match?.schemas.history) return false;

@@ -6,7 +6,7 @@ import type { EventNameOn, TopicName } from "../../../protocol/kit/topic-types.j
 import type { Snapshot } from "../../../protocol/kit/wire.js";
 import { DeclaredTopics } from "../checks/topics.js";
 import { currentChange } from "../messages/change.js";
-import { checkMessage } from "../messages/publisher.js";
+import { checkMessage, checkOwn } from "../messages/publisher.js";
 import { HAS_SCHEMA_2, sidePool, type ClientOf, type Pool, type Queryable } from "./database.js";
 import { databaseAway, hasCode, READ_ONLY, rethrowPassing } from "./errors.js";
 import { install } from "./install.js";
@@ -110,7 +110,9 @@ export function createOutbox<C extends Contract, P extends Pool = Pool>(options:
 
   const statement: Outbox<Contract>["statement"] = (sql, topic, event, data) => {
     const limit = Math.min(MAX_FRAME_BYTES, ...[...relayers].map(({ maxBytes }) => maxBytes));
-    const { json = "null" } = checkMessage(contract, topics, limit, { topic, event, data }).data;
+    const { json = "null" } = checkOwn(topic, event, () =>
+      checkMessage(contract, topics, limit, { topic, event, data }),
+    ).data;
     for (const relayer of relayers) relayer.onPublish();
     return sql`insert into kit_outbox (topic, event, data, checked) values (${topic}, ${event}, ${json}::text::json, true)`;
   };

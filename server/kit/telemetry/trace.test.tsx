@@ -14,7 +14,7 @@ const contract = {
 async function start(bed, env = {}, subscribe = () => true) {
   function run(text) {
     if (text.endsWith("!")) throw new KitError("invalid", `Not ${text}`);
-    return text;
+    return text === "wrong" ? kit.publish("room:1", "said", 7) : text;
   }
   const kit = await bed.node({
     ...{ contract, env, access: undefined, presence: undefined },
@@ -103,3 +103,10 @@ test.for([true, false])(
     expect(warn.mock.calls.join().includes("kit:signal was refused")).toBe(isDev);
   },
 );
+
+test("a handler's wrong publish is logged as the server's error", async ({ bed }) => {
+  const { kit, client } = await start(bed);
+  kit.log.error = vi.fn();
+  await expect(client.call("echo", "wrong")).rejects.toMatchObject({ code: "invalid" });
+  expect(kit.log.error.mock.calls[0][0].err.message).toContain('a wrong "said" to "room:1"');
+});
