@@ -37,7 +37,7 @@ test(
     });
     expect(read("package-lock.json")).not.toContain("kubernetes-models");
 
-    expect(await shell.run(["npm", "test"])).toMatch(/Running 2 tests[^]*2 passed/);
+    expect(await shell.run(["npm", "test"])).toMatch(/Running 3 tests[^]*3 passed/);
     expect(manifest.scripts["test:kit"]).toContain("scripts/test.ts");
 
     await test.step("the manual names no script or file that has left", () => {

@@ -82,7 +82,7 @@ test("pnpm installs, runs, tests and upgrades a created app", SLOW, async ({ she
   await shell.run([...CLI, "create", app]);
   await shell.run(["pnpm", "install"], {}, app);
   await expectItServes(shell, page, ["pnpm", "dev"], app, "No notes yet");
-  expect(await shell.run(["pnpm", "test"], {}, app)).toMatch(/2 passed/);
+  expect(await shell.run(["pnpm", "test"], {}, app)).toMatch(/3 passed/);
 
   await shell.clone();
   shell.borrowDependencies();

@@ -16,6 +16,7 @@ const LEAVING = [
   "client/app",
   "e2e/stories",
   "e2e/platform",
+  "e2e/faults/deploy.spec.ts",
   "scripts/bench",
   "scripts/docs",
   "scripts/eject",
