@@ -94,21 +94,25 @@ test("replicas take over from killed masters, and one that lagged resets only it
   expect(readers.map(({ welcomes }) => welcomes)).toEqual([1, 1]);
 });
 
-test("slots move to a new master with no reset, partition 0's among them", async ({ startRig }) => {
-  const { partitions, readers, verify } = await startPartitioned(startRig);
-  const sizes = await Promise.all(
-    partitions.redis.members.map(({ port }) => ask<number>(port, "dbsize")),
-  );
-  expect(Math.max(...sizes)).toBeLessThan(0.45 * sizes.reduce((sum, keys) => sum + keys));
+test(
+  "slots move to a new master with no reset, partition 0's among them",
+  { tag: "@slow" },
+  async ({ startRig }) => {
+    const { partitions, readers, verify } = await startPartitioned(startRig);
+    const sizes = await Promise.all(
+      partitions.redis.members.map(({ port }) => ask<number>(port, "dbsize")),
+    );
+    expect(Math.max(...sizes)).toBeLessThan(0.45 * sizes.reduce((sum, keys) => sum + keys));
 
-  const added = await partitions.addMaster();
-  await partitions.move(HOME, added);
+    const added = await partitions.addMaster();
+    await partitions.move(HOME, added);
 
-  expect(await partitions.on(added)).toContain(HOME);
-  expect((await partitions.on(added)).length).toBeGreaterThan(1);
-  expect(await verify()).toMatchObject({ resets: 0 });
-  expect(readers.map(({ welcomes }) => welcomes)).toEqual([1, 1]);
-});
+    expect(await partitions.on(added)).toContain(HOME);
+    expect((await partitions.on(added)).length).toBeGreaterThan(1);
+    expect(await verify()).toMatchObject({ resets: 0 });
+    expect(readers.map(({ welcomes }) => welcomes)).toEqual([1, 1]);
+  },
+);
 
 test("while any one master is down, the others' topics carry on, even past a node's death", async ({
   startRig,

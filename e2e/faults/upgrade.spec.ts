@@ -93,60 +93,62 @@ async function publishByOldWorker(rig, readers) {
 }
 
 function registerTests() {
-  test("release 1 is replaced node by node, with no loss and no reset", async ({
-    startRelease,
-  }) => {
-    const rig = await startRelease(RELEASE_1, { env });
-    const { cluster, traffic } = rig;
-    const [first, second] = cluster.nodes;
-    const topics = ["room:kept", "room:empty", "room:filled-later"];
-    await rig.publish("room:kept", 3);
-    const away = await rig.connect("away", { topics });
-    await expect.poll(() => Object.keys(away.cursors)).toEqual(expect.arrayContaining(topics));
-    away.leave();
-    await rig.publish("room:kept", 3);
-    const queued = await command(rig, "lamp", "queued");
-    const revoked = await rig.connect("revoked");
-    await revoke(rig, revoked);
-    const readers = await rig.startTraffic();
-    const present = Object.fromEntries(readers.map(({ user }) => [user, 1]));
-    for (const { url } of cluster.nodes) traffic.addLane(rig.httpRoute(url), [ROOM]);
-    await expectFeeds(rig, 0);
+  test(
+    "release 1 is replaced node by node, with no loss and no reset",
+    { tag: "@slow" },
+    async ({ startRelease }) => {
+      const rig = await startRelease(RELEASE_1, { env });
+      const { cluster, traffic } = rig;
+      const [first, second] = cluster.nodes;
+      const topics = ["room:kept", "room:empty", "room:filled-later"];
+      await rig.publish("room:kept", 3);
+      const away = await rig.connect("away", { topics });
+      await expect.poll(() => Object.keys(away.cursors)).toEqual(expect.arrayContaining(topics));
+      away.leave();
+      await rig.publish("room:kept", 3);
+      const queued = await command(rig, "lamp", "queued");
+      const revoked = await rig.connect("revoked");
+      await revoke(rig, revoked);
+      const readers = await rig.startTraffic();
+      const present = Object.fromEntries(readers.map(({ user }) => [user, 1]));
+      for (const { url } of cluster.nodes) traffic.addLane(rig.httpRoute(url), [ROOM]);
+      await expectFeeds(rig, 0);
 
-    await cluster.restart(first, CURRENT);
-    await expectFeeds(rig, 1);
-    // The drain has moved every reader to the old node.
-    for (const { id, url } of cluster.nodes) {
-      readers.push(await rig.connect(id, { url, topics: [ROOM] }));
-      present[id] = 1;
-    }
-    await traffic.flow();
-    await rig.publish("room:filled-later", 2, { url: second.url });
-    await expectToReach(rig, first, second, "on-old");
-    await expectToReach(rig, second, first, "on-new");
-    for (const { url } of cluster.nodes) {
-      await expect.poll(() => rig.members(ROOM, url)).toEqual(present);
-    }
-    await rig.caughtUp(readers);
+      await cluster.restart(first, CURRENT);
+      await expectFeeds(rig, 1);
+      // The drain has moved every reader to the old node.
+      for (const { id, url } of cluster.nodes) {
+        readers.push(await rig.connect(id, { url, topics: [ROOM] }));
+        present[id] = 1;
+      }
+      await traffic.flow();
+      await rig.publish("room:filled-later", 2, { url: second.url });
+      await expectToReach(rig, first, second, "on-old");
+      await expectToReach(rig, second, first, "on-new");
+      for (const { url } of cluster.nodes) {
+        await expect.poll(() => rig.members(ROOM, url)).toEqual(present);
+      }
+      await rig.caughtUp(readers);
 
-    await cluster.restart(second, CURRENT);
-    await expectFeeds(rig, 2);
-    await traffic.flow();
-    await rig.publish("room:filled-later", 2);
-    await away.resume();
-    await expect.poll(() => away.ids("room:filled-later")).toHaveLength(4);
-    await rig.publish("room:empty");
+      await cluster.restart(second, CURRENT);
+      await expectFeeds(rig, 2);
+      await traffic.flow();
+      await rig.publish("room:filled-later", 2);
+      await away.resume();
+      await expect.poll(() => away.ids("room:filled-later")).toHaveLength(4);
+      await rig.publish("room:empty");
 
-    const lamp = await rig.connect("lamp", device);
-    await lamp.serve({ answers: true });
-    await expect.poll(queued).toMatchObject({ state: "done", result: "queued" });
-    const refusals = [];
-    revoked.socket.on("connect_error", ({ data }) => refusals.push(data?.code)).connect();
-    await expect.poll(() => refusals).toEqual(["revoked"]);
-    await expect.poll(() => rig.members(ROOM)).toEqual(present);
+      const lamp = await rig.connect("lamp", device);
+      await lamp.serve({ answers: true });
+      await expect.poll(queued).toMatchObject({ state: "done", result: "queued" });
+      const refusals = [];
+      revoked.socket.on("connect_error", ({ data }) => refusals.push(data?.code)).connect();
+      await expect.poll(() => refusals).toEqual(["revoked"]);
+      await expect.poll(() => rig.members(ROOM)).toEqual(present);
 
-    expect(await rig.verify()).toMatchObject({ lost: 0, repeated: 0, resets: 0 });
-  });
+      expect(await rig.verify()).toMatchObject({ lost: 0, repeated: 0, resets: 0 });
+    },
+  );
 
   test(
     "after an upgrade, release 1's workers still publish, and a node can be rolled back",

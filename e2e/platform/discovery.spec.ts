@@ -16,42 +16,47 @@ async function answering(cluster) {
   return [...nodes].sort();
 }
 
-test("sixty polling clients from one address spread evenly, and keep their sessions when a node joins", async ({
-  startCluster,
-}) => {
-  const cluster = await startCluster({ nodes: 3, env: { REBALANCE: "false" } });
-  const clients = await Promise.all(
-    Array.from({ length: 60 }, (_, i) => cluster.connect(`user-${i}`, { transports: ["polling"] })),
-  );
-  expect(tally(clients)).toEqual({ "node-1": 20, "node-2": 20, "node-3": 20 });
-
-  const drops = [];
-  const heard = clients.map(({ socket }) => {
-    const numbers = [];
-    socket.on("disconnect", (reason) => drops.push(reason));
-    socket.on("messages", ({ messages }) => numbers.push(...messages.map(({ seq }) => seq)));
-    return numbers;
-  });
-  const sent = [];
-  const publish = async () => sent.push((await cluster.publish("all", "notice", { text: "" })).seq);
-
-  await publish();
-  await cluster.addNode();
-  await publish();
-  await Promise.all(
-    clients.map(({ socket }) => socket.emitWithAck("subscribe", { topic: "room:a" })),
-  );
-  await publish();
-
-  await expect.poll(() => heard).toEqual(clients.map(() => sent));
-  expect(drops).toEqual([]);
-  // Nodes would hide a wrong route by forwarding it.
-  for (const { url } of cluster.nodes) {
-    expect((await cluster.request("/metrics", { url })).body).toMatch(
-      /^kit_forwarded_requests_total 0$/m,
+test(
+  "sixty polling clients from one address spread evenly, and keep their sessions when a node joins",
+  { tag: "@slow" },
+  async ({ startCluster }) => {
+    const cluster = await startCluster({ nodes: 3, env: { REBALANCE: "false" } });
+    const clients = await Promise.all(
+      Array.from({ length: 60 }, (_, i) =>
+        cluster.connect(`user-${i}`, { transports: ["polling"] }),
+      ),
     );
-  }
-});
+    expect(tally(clients)).toEqual({ "node-1": 20, "node-2": 20, "node-3": 20 });
+
+    const drops = [];
+    const heard = clients.map(({ socket }) => {
+      const numbers = [];
+      socket.on("disconnect", (reason) => drops.push(reason));
+      socket.on("messages", ({ messages }) => numbers.push(...messages.map(({ seq }) => seq)));
+      return numbers;
+    });
+    const sent = [];
+    const publish = async () =>
+      sent.push((await cluster.publish("all", "notice", { text: "" })).seq);
+
+    await publish();
+    await cluster.addNode();
+    await publish();
+    await Promise.all(
+      clients.map(({ socket }) => socket.emitWithAck("subscribe", { topic: "room:a" })),
+    );
+    await publish();
+
+    await expect.poll(() => heard).toEqual(clients.map(() => sent));
+    expect(drops).toEqual([]);
+    // Nodes would hide a wrong route by forwarding it.
+    for (const { url } of cluster.nodes) {
+      expect((await cluster.request("/metrics", { url })).body).toMatch(
+        /^kit_forwarded_requests_total 0$/m,
+      );
+    }
+  },
+);
 
 test("a new node gets traffic within 5 s, and a frozen or dead one none after 10 s", async ({
   cluster,

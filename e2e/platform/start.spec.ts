@@ -57,31 +57,33 @@ test(
   },
 );
 
-test("a running cluster scales, restarts what dies, and survives its own kill -9", async ({
-  shell,
-}) => {
-  const cluster = shell.start([...CLI, "start"]);
-  const site = new Site((await cluster.ready()).http, {});
-  const status = async () => rows(await shell.run([...CLI, "status"]));
-  expect(await shell.refusal([...CLI, "start"])).toMatch(/^A cluster is already running/);
+test(
+  "a running cluster scales, restarts what dies, and survives its own kill -9",
+  { tag: "@slow" },
+  async ({ shell }) => {
+    const cluster = shell.start([...CLI, "start"]);
+    const site = new Site((await cluster.ready()).http, {});
+    const status = async () => rows(await shell.run([...CLI, "status"]));
+    expect(await shell.refusal([...CLI, "start"])).toMatch(/^A cluster is already running/);
 
-  const scaled = rows(await shell.run([...CLI, "scale", "2"]));
-  expect(scaled.map(([id, state]) => `${id} ${state}`)).toEqual(["node-1 ready", "node-2 ready"]);
-  expect(rows(await shell.run([...CLI, "scale", "1"]))).toHaveLength(1);
-  const [kept, removed] = scaled.map((row) => Number(row[3]));
-  expect(stillRunning([kept, removed])).toEqual([kept]);
+    const scaled = rows(await shell.run([...CLI, "scale", "2"]));
+    expect(scaled.map(([id, state]) => `${id} ${state}`)).toEqual(["node-1 ready", "node-2 ready"]);
+    expect(rows(await shell.run([...CLI, "scale", "1"]))).toHaveLength(1);
+    const [kept, removed] = scaled.map((row) => Number(row[3]));
+    expect(stillRunning([kept, removed])).toEqual([kept]);
 
-  process.kill(kept, "SIGKILL");
-  await expect.poll(() => cluster.output).toContain("node-1   was killed; restarting");
-  await expect.poll(async () => (await site.request("/api/auth/options")).status).toBe(200);
-  expect((await status())[0][3]).not.toBe(String(kept));
+    process.kill(kept, "SIGKILL");
+    await expect.poll(() => cluster.output).toContain("node-1   was killed; restarting");
+    await expect.poll(async () => (await site.request("/api/auth/options")).status).toBe(200);
+    expect((await status())[0][3]).not.toBe(String(kept));
 
-  const everything = family(cluster.process.pid);
-  cluster.process.kill("SIGKILL");
-  await expect.poll(() => stillRunning(everything)).toEqual([]);
-  expect(await shell.refusal([...CLI, "status"])).toMatch(/^No cluster is running/);
-  await shell.start([...CLI, "start"]).ready();
-});
+    const everything = family(cluster.process.pid);
+    cluster.process.kill("SIGKILL");
+    await expect.poll(() => stillRunning(everything)).toEqual([]);
+    expect(await shell.refusal([...CLI, "status"])).toMatch(/^No cluster is running/);
+    await shell.start([...CLI, "start"]).ready();
+  },
+);
 
 test("REDIS_PARTITIONS runs a Redis Cluster, whose masters are shown and restarted", async ({
   shell,
