@@ -1,9 +1,7 @@
-import { mkdirSync, writeFileSync } from "node:fs";
-import { resolve } from "node:path";
 import { expect } from "vitest";
 import { effectScope, ref } from "vue";
 import { z } from "zod";
-import { samplesOf } from "../../e2e/support/samples.js";
+import { importSample, samplesOf } from "../../e2e/support/samples.js";
 import { test } from "../../e2e/support/server/bed.js";
 import { createClient, KitError } from "./index.js";
 
@@ -11,10 +9,7 @@ test("the manual's composable follows a room, shows a change at once, and stops 
   bed,
 }) => {
   const [{ code }] = samplesOf("docs/runtimes.md", /^js$/);
-  const path = resolve(`.local/samples/${bed.env.APP_NAME}.js`);
-  mkdirSync(resolve(path, ".."), { recursive: true });
-  writeFileSync(path, code);
-  const { useLive } = await import(path);
+  const { useLive } = await importSample(`${bed.env.APP_NAME}.js`, code);
   async function run(n) {
     if (n < 0) throw new KitError("invalid", "Too low.");
     return kit.publish("room:1", "added", n).then(() => null);

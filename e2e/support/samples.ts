@@ -1,4 +1,5 @@
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 
 /** The code blocks of a Markdown page whose language matches. */
 export function samplesOf(page, language) {
@@ -31,4 +32,12 @@ export function patch(text, hunks) {
     text = text.replace(without("+"), () => without("-"));
   }
   return text;
+}
+
+/** Runs a sample as a module. It lies inside the checkout, so that its imports are found. */
+export function importSample(name, code) {
+  const path = resolve(".local/samples", name);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, code);
+  return import(path);
 }

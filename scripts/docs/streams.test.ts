@@ -1,8 +1,7 @@
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { resolve } from "node:path";
+import { readFileSync } from "node:fs";
 import { MockLanguageModelV3, convertArrayToReadableStream } from "ai/test";
 import { expect, test, vi } from "vitest";
-import { followPage } from "../../e2e/support/samples.js";
+import { followPage, importSample } from "../../e2e/support/samples.js";
 
 const read = (path) => readFileSync(`examples/starter/${path}`, "utf8");
 
@@ -14,10 +13,10 @@ test("the guide shows the assistant's own transport", () => {
 });
 
 test("the guide's producer throws unless the model's answer is whole", async () => {
-  const path = resolve(".local/samples/model.ts");
-  mkdirSync(resolve(path, ".."), { recursive: true });
-  writeFileSync(path, followPage("docs/streams.md", read)["server/app/model.ts"]);
-  const { askModel } = await import(path);
+  const { askModel } = await importSample(
+    "model.ts",
+    followPage("docs/streams.md", read)["server/app/model.ts"],
+  );
   vi.spyOn(console, "error").mockImplementation(() => {});
   async function outcome(delta, unified) {
     const usage = { inputTokens: {}, outputTokens: {} };

@@ -1,7 +1,5 @@
-import { mkdirSync, writeFileSync } from "node:fs";
-import { resolve } from "node:path";
 import { expect, vi } from "vitest";
-import { samplesOf } from "../../../e2e/support/samples.js";
+import { importSample, samplesOf } from "../../../e2e/support/samples.js";
 import { refusal, test } from "../../../e2e/support/server/bed.js";
 
 const DESK = "desk:1";
@@ -67,12 +65,12 @@ test("a hook is given up after its last try", async ({ bed }) => {
 
 test("the manual's job acts on who stays away, and not on who comes back", async ({ bed }) => {
   const [{ code }] = samplesOf("docs/topics.md", /^ts$/);
-  const path = resolve(`.local/samples/${bed.env.APP_NAME}.ts`);
-  mkdirSync(resolve(path, ".."), { recursive: true });
-  writeFileSync(path, code.replace("30_000", "2000"));
   vi.stubEnv("REDIS_URL", bed.env.REDIS_URL);
   const said = vi.spyOn(console, "log").mockImplementation(() => {});
-  const { absence, worker } = await import(path);
+  const { absence, worker } = await importSample(
+    `${bed.env.APP_NAME}.ts`,
+    code.replace("30_000", "2000"),
+  );
   bed.defer(() => worker.close(true).finally(() => said.mockRestore()));
   const onLeave = vi.fn(absence.onLeave);
   await bed.node(app({ ...absence, onLeave }));
