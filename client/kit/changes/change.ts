@@ -21,7 +21,7 @@ export type PendingPublish<C extends Contract, T = TopicName<C>> = Pending & {
   receipt?: Receipt;
 } & { [E in EventNameOn<C, T>]: { event: E; data: EventInput<C, E> } }[EventNameOn<C, T>];
 
-/** A call or a publish, from when the user makes it. All but `error` and `answer` outlives a reload. */
+/** A call or a publish, from when the user makes it. It is stored until it has an `answer`. */
 export interface Change {
   kind: "change" | "publish" | "call";
   id: string;

@@ -1,3 +1,4 @@
+import { MAX_BATCH } from "../../../protocol/kit/limits.js";
 import type { CallAnswer, Message } from "../../../protocol/kit/wire.js";
 import { isolate } from "../observable.js";
 import type { Change } from "./change.js";
@@ -41,7 +42,7 @@ export class Guesses<State> {
   /** Gives the ids to ask a load about, and a function to tell which of them it includes, if it says. */
   beginLoad(): [ids: string[], onLoad: (included?: string[]) => void] {
     const before = this.#changes.filter(({ answer }) => answer);
-    const asked = this.#changes.filter(({ answer }) => !answer).slice(0, 1000);
+    const asked = this.#changes.filter(({ answer }) => !answer).slice(0, MAX_BATCH);
     const onLoad = (included?: string[]): void => {
       this.#canAsk = included !== undefined;
       this.#doubted.clear();

@@ -7,6 +7,7 @@ import type { Connection } from "../connection.js";
 import { withDeadline } from "../deadline.js";
 import { createObservable, isSameList, type Observable } from "../observable.js";
 import type { PublishOptions } from "../publish-queue.js";
+import { MAX_TIMER_MS } from "../retry.js";
 import type { Tokens } from "../tokens.js";
 import type { Change, Pending } from "./change.js";
 import { Queues, type Draft } from "./queues.js";
@@ -108,7 +109,7 @@ export class Changes {
     const change = this.queues.add(draft);
     const isPatient = timeout === Infinity;
     const onDue = (): KitError | number =>
-      isPatient ? 2 ** 30 : timeoutError(change.sentAt !== undefined);
+      isPatient ? MAX_TIMER_MS : timeoutError(change.sentAt !== undefined);
     return withDeadline(this.#connection, timeout * 1000, onDue, ({ signal }) => {
       return new Promise<Change["answer"]>((resolve, reject) => {
         const look = (): void => {
